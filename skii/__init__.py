@@ -1,0 +1,23 @@
+"""Inference that stays valid where the usual standard errors fail."""
+
+from ._extras import use_numba
+from ._summary import Summary
+from .arma import ARMAIndirectCS
+from .auxiliary import AuxiliaryEstimator
+from .inference import ConfidenceSet, MonteCarloResult, MonteCarloTest
+from .inference._indirect import IndirectCS
+from .panel import PanelARIndirectCS
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ARMAIndirectCS",
+    "AuxiliaryEstimator",
+    "ConfidenceSet",
+    "IndirectCS",
+    "MonteCarloResult",
+    "MonteCarloTest",
+    "PanelARIndirectCS",
+    "Summary",
+    "use_numba",
+]

@@ -1,0 +1,5 @@
+"""ARMA models."""
+
+from ._estimator import ARMAIndirectCS
+
+__all__ = ["ARMAIndirectCS"]

@@ -1,0 +1,71 @@
+"""What is done to the data before the statistic, and so to every simulated path."""
+
+import numpy as np
+
+from .._extras import compiled_kernels
+from .._typing import Array
+from ..inputs._series import Series, check_full_rank
+
+TREND_NAMES = {"n": [], "c": ["const"], "ct": ["const", "trend"]}
+
+
+def deterministic_terms(trend: str, periods: Array, exog: Array) -> Array:
+    """The constant, the trend and the regressors as columns."""
+    powers = np.arange(len(TREND_NAMES[trend]))
+    return np.hstack([periods[:, None].astype(float) ** powers, exog])
+
+
+class Cleaning:
+    """Drops or interpolates holes, then projects out the deterministic terms.
+
+    Every step is linear, so the moments of a cleaned path stay quadratic forms.
+    """
+
+    def __init__(self, series: Series, trend: str, missing: str) -> None:
+        self.n_timesteps = len(series.values)
+        self.seen = np.flatnonzero(series.observed)
+        self.has_holes = len(self.seen) < self.n_timesteps
+        self.interpolate = missing == "interpolate"
+        self.has_constant = trend != "n"
+        periods = np.arange(self.n_timesteps)
+        design = self.fill(deterministic_terms(trend, periods, series.exog))
+        if self.has_constant:
+            design[:, 1:] -= design[:, 1:].mean(axis=0)
+        check_full_rank(design, TREND_NAMES[trend] + series.exog_names)
+        self.basis = np.ascontiguousarray(np.linalg.qr(design)[0])
+
+    def fill(self, paths: Array) -> Array:
+        """Treat the holes; what ``paths`` hold there is ignored."""
+        if not self.has_holes:
+            return paths
+        known = paths[self.seen]
+        if not self.interpolate:
+            return known
+        place = np.interp(np.arange(len(paths)), self.seen, np.arange(len(self.seen)))
+        left = place.astype(int)
+        share = (place - left)[:, None]
+        return (1 - share) * known[left] + share * known[np.ceil(place).astype(int)]
+
+    def __call__(self, paths: Array) -> Array:
+        """Clean paths of shape (n_timesteps, n_paths), overwriting them."""
+        paths = self.fill(paths)
+        if kernels := compiled_kernels():
+            paths = np.ascontiguousarray(paths)
+            kernels.project_out(self.basis, paths)
+        elif self.basis.shape[1] == 1 and self.has_constant:
+            paths -= paths.mean(axis=0)
+        elif self.basis.shape[1]:
+            paths -= self.basis @ (self.basis.T @ paths)
+        return paths
+
+    def standardise(self, samples: Array) -> Array:
+        """Clean observed series and give each a unit mean square."""
+        samples = samples / np.nanmax(np.abs(samples), axis=0)
+        cleaned = self(samples - samples[0] * self.has_constant)
+        size = np.sqrt(np.mean(cleaned**2, axis=0))
+        if np.any(size < 1e-14):
+            raise ValueError(
+                "Nothing is left of the series once its trend and regressors are "
+                "removed: it is an exact function of them. Check exog and trend."
+            )
+        return cleaned / size

@@ -1,0 +1,123 @@
+"""The indirect-inference distance for ARMA models."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import make_union
+
+from .._typing import Array
+from ..auxiliary import Autocorrelation, FirstARCoefficient, LongAR, TwoSidedAR
+from ..auxiliary._moments import MomentPlan
+from ..auxiliary._plugin import Plugin, check_observed, parts_of
+from ..auxiliary._series import MomentAuxiliary
+from ..inference._criterion import Distance
+from ..inference._monte_carlo import MonteCarloTest
+from ._sweep import Simulation, interpolation, same_ar
+
+NAMED = {
+    "average": make_union(TwoSidedAR(), LongAR(), Autocorrelation()),
+    "two_sided": TwoSidedAR(),
+    "long_ar": LongAR(),
+    "first_ar": FirstARCoefficient(),
+    "autocorrelation": Autocorrelation(),
+}
+# Moment matrices that are factored together: few enough to stay in the cache.
+_BATCH = 1600
+
+
+def min_length(auxiliary: Any) -> int:
+    """The shortest series that leaves the built-in parts a degree of freedom."""
+    lengths = [
+        part._min_length() + 1
+        for part, _ in parts_of(auxiliary)
+        if isinstance(part, MomentAuxiliary)
+    ]
+    return max([4, *lengths])
+
+
+class MomentStatistics:
+    """Built-in auxiliaries, from moments that all MA coefficients share."""
+
+    def __init__(self, parts: list[tuple[MomentAuxiliary, float]]) -> None:
+        self.plan = MomentPlan([part._request() for part, _ in parts])
+        self.blocks = [len(request.keep) for request in self.plan.requests]
+        weights = np.repeat([weight for _, weight in parts], self.blocks)
+        self.weights = weights[:, None] if np.any(weights != 1) else None
+
+    def _statistics(self, moments: Array) -> Array:
+        statistics = self.plan.statistics(moments)
+        if self.weights is not None:
+            statistics *= self.weights
+        return statistics
+
+    def observe(self, samples: Array) -> Array:
+        return check_observed(self._statistics(self.plan.moments(samples)))
+
+    def simulate(self, simulation: Simulation, shocks: Any, points: Array) -> Iterator[Array]:
+        plan, n_paths = self.plan, simulation.n_paths
+        capacity = max(_BATCH // n_paths, 1)
+        batch = np.empty((plan.n_moments, capacity, n_paths))
+        filled = 0
+        for rows, ar, ma in same_ar(points, simulation.process.order[0]):
+            anchors, weights = interpolation(ma)
+            moments = simulation.apply(plan.moments, shocks, ar, anchors).swapaxes(0, 1)
+            done = 0
+            while done < len(ma):
+                count = min(capacity - filled, len(ma) - done)
+                out = batch[:, filled : filled + count]
+                np.matmul(weights[done : done + count], moments, out=out)
+                filled, done = filled + count, done + count
+                if filled == capacity or rows.start + done == len(points):
+                    flat = np.ascontiguousarray(batch[:, :filled]).reshape(len(batch), -1)
+                    yield self._statistics(flat).reshape(-1, filled, n_paths)
+                    filled = 0
+
+
+class PathStatistics:
+    """Any other auxiliary, applied to the simulated paths themselves."""
+
+    def __init__(self, auxiliary: Any, length: int) -> None:
+        self.plugin = Plugin(auxiliary, (length,))
+        self.plugin.ensure_scale_invariance((length,))
+        self.blocks = self.plugin.blocks
+
+    def observe(self, samples: Array) -> Array:
+        return self.plugin.observe(samples.T)
+
+    def simulate(self, simulation: Simulation, shocks: Any, points: Array) -> Iterator[Array]:
+        for _, ar, ma in same_ar(points, simulation.process.order[0]):
+            group = simulation.apply(lambda paths: self.plugin(paths.T), shocks, ar, ma)
+            yield group.swapaxes(0, 1)
+
+
+def auxiliary_statistics(auxiliary: Any, length: int) -> MomentStatistics | PathStatistics:
+    """The fast route if every part is built in and keeps its own ``transform``."""
+    parts = parts_of(auxiliary)
+    built_in = MomentAuxiliary.transform
+    if all(getattr(type(part), "transform", None) is built_in for part, _ in parts):
+        return MomentStatistics(parts)
+    return PathStatistics(auxiliary, length)
+
+
+class ARMADistance(Distance):
+    """Compares cleaned samples, of shape (n_timesteps, n_samples), with simulations."""
+
+    def __init__(
+        self,
+        test: MonteCarloTest,
+        simulation: Simulation,
+        auxiliary: MomentStatistics | PathStatistics,
+        samples: Array,
+    ) -> None:
+        super().__init__(test, simulation.seed, auxiliary.blocks)
+        self.simulation, self.auxiliary = simulation, auxiliary
+        self.observed = auxiliary.observe(samples)
+        self.n_shared = simulation.process.order[0]
+        is_swept = isinstance(auxiliary, MomentStatistics) and self.n_shared <= 1
+        self.chunk_size = 512 if is_swept else 48
+
+    def batches(self, points: Array) -> Iterator[tuple[Array, Array]]:
+        shocks = self._cached(self.simulation.draw)
+        for simulated in self.auxiliary.simulate(self.simulation, shocks, points):
+            yield self.observed[:, None], simulated

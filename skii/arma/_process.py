@@ -1,0 +1,190 @@
+"""The ARMA process, written as a moving average of an autoregression.
+
+    w_t = ar_1 w_{t-1} + ... + e_t,    x_t = w_t + ma_1 w_{t-1} + ...
+
+A start is a law for the ``max(p, q)`` values of w before the sample. Arrays hold time
+along their first axis and paths along their last.
+"""
+
+from dataclasses import dataclass
+from math import comb
+
+import numpy as np
+from scipy.linalg import hankel
+from scipy.signal import lfilter
+
+from .._extras import compiled_kernels
+from .._polynomials import from_partial, impulse_response, to_partial
+from .._random import ErrorLaw, Stream, draw_seed, generator
+from .._typing import Array, RandomState
+from ..inputs._options import check_count
+from ..inference._space import Space, correlation_axis
+
+# Shocks that run before the sample when errors are not normal. They follow a start
+# that already has the stationary covariance, so they only have to set the shape.
+N_BURN_IN = 1000
+_UNIT = 1 - 1e-10
+
+
+def start_factor(ar: Array, size: int) -> Array:
+    """F such that F z, for white noise z, is ``size`` stationary values of w.
+
+    Each value is drawn given the earlier ones (Durbin-Levinson). Under a unit root
+    the first has no finite variance and is set to zero, as a constant absorbs it.
+    Shapes: (..., p) to (..., size, size).
+    """
+    order = ar.shape[-1]
+    partial = to_partial(ar)
+    factor = np.zeros((*ar.shape[:-1], size, size))
+    for k in range(size):
+        finite = np.all(np.abs(partial[..., k:]) < _UNIT, axis=-1)
+        shrink = np.where(finite, np.prod(1 - partial[..., k:] ** 2, axis=-1), np.inf)
+        factor[..., k, k] = shrink**-0.5
+        coefficients = from_partial(partial[..., : min(k, order)])
+        for lag in range(coefficients.shape[-1]):
+            factor[..., k, :] += coefficients[..., lag, None] * factor[..., k - 1 - lag, :]
+    return factor
+
+
+def carry_over(coefficients: Array, size: int) -> Array:
+    """How w_0, w_{-1}, ... enter the first ``size`` rows of a lag polynomial."""
+    return hankel(np.append(coefficients, np.zeros(size - len(coefficients))))
+
+
+def autoregress(ar: Array, presample: Array, shocks: Array) -> Array:
+    """The path of w, presample (oldest first) included."""
+    if kernels := compiled_kernels():
+        return kernels.autoregress(*map(np.ascontiguousarray, (ar, presample, shocks)))
+    return _filter(ar, presample, shocks)
+
+
+def _filter(ar: Array, presample: Array, shocks: Array) -> Array:
+    if not len(ar):
+        return np.concatenate([presample, shocks])
+    state = carry_over(ar, len(ar)) @ presample[::-1][: len(ar)]
+    path, _ = lfilter([1.0], np.append(1, -ar), shocks, axis=0, zi=state)
+    return np.concatenate([presample, path])
+
+
+def moving_average(ma: Array, path: Array, n_before: int) -> Array:
+    """x from a path of w that begins with ``n_before`` presample values."""
+    if kernels := compiled_kernels():
+        return kernels.moving_average(np.ascontiguousarray(ma), path, n_before)
+    series = path[n_before:].copy()
+    for lag, coefficient in enumerate(ma, start=1):
+        if coefficient:
+            series += coefficient * path[n_before - lag : len(path) - lag]
+    return series
+
+
+@dataclass(frozen=True)
+class Shocks:
+    """Draws before the sample and in it; ``before`` has no rows for a zero start."""
+
+    before: Array
+    during: Array
+
+
+@dataclass(frozen=True)
+class Process:
+    """An ARMA order with a law of the errors and a start."""
+
+    order: tuple[int, int]
+    law: ErrorLaw
+    stationary: bool
+
+    @property
+    def n_lags(self) -> int:
+        return max(self.order)
+
+    @property
+    def n_before(self) -> int:
+        burn_in = 0 if self.law.is_normal or not self.order[0] else N_BURN_IN
+        return (self.n_lags + burn_in) * self.stationary
+
+    def draw(self, n_timesteps: int, *batches: tuple[np.random.Generator, int]) -> Shocks:
+        """Shocks for the paths of some (generator, n_paths) pairs, side by side."""
+        n_rows = self.n_before + n_timesteps
+        draws = np.empty((n_rows, sum(n_paths for _, n_paths in batches)))
+        columns = iter(draws.T)
+        for rng, n_paths in batches:
+            block = max(1_000_000 // n_rows, 1)
+            for start in range(0, n_paths, block):
+                for path in self.law.draw(rng, (min(block, n_paths - start), n_rows)):
+                    next(columns)[:] = path
+        return Shocks(draws[: self.n_before], draws[self.n_before :])
+
+    def presample(self, ar: Array, before: Array) -> Array:
+        """The values of w before the sample, oldest first."""
+        size = self.n_lags
+        if not self.stationary:
+            return np.zeros((size, before.shape[1]))
+        start = start_factor(ar, size) @ before[:size]
+        if len(before) == size:
+            return start
+        # The burn-in is linear: filter its few impulse responses, and not every path.
+        impulse = np.zeros((N_BURN_IN, size + 1))
+        impulse[0, size] = 1
+        response = _filter(ar, np.eye(size, size + 1), impulse)[size:]
+        response[np.abs(response) < 1e-30] = 0
+        weights = hankel(response[::-1, size], np.zeros(size)).T[::-1]
+        return response[-size:, :size] @ start + weights @ before[size:]
+
+    def sample(
+        self, point: Array, length: int, n_series: int | None, random_state: RandomState
+    ) -> Array:
+        """Data of shape (n_series, length), or one series as a vector."""
+        rng = generator(draw_seed(random_state), Stream.DATA)
+        shocks = self.draw(length, (rng, check_count(n_series, "n_series", length)))
+        ar, ma = np.split(point, [self.order[0]])
+        path = _filter(ar, self.presample(ar, shocks.before), shocks.during)
+        series = lfilter(np.append(1, ma), [1.0], path.T)[:, self.n_lags :]
+        return series[0] if n_series is None else series
+
+
+class ARMASpace(Space):
+    """Stationary, invertible ARMA coefficients, searched by partial autocorrelations."""
+
+    def __init__(self, order: tuple[int, int], unit_root: bool, horizon: int) -> None:
+        n_ar, n_ma = order
+        names = [f"ar.L{k + 1}" for k in range(n_ar)]
+        names += [f"ma.L{k + 1}" for k in range(n_ma)]
+        axes = [
+            correlation_axis(unit_root=unit_root and n_ar > 0 and k == 0)
+            for k in range(n_ar + n_ma)
+        ]
+        super().__init__(names, axes)
+        self.order, self.unit_root, self.horizon = order, unit_root, horizon
+        self.rule = "be stationary and invertible" + (
+            ", or have one autoregressive unit root"
+            if unit_root
+            else " (a unit root needs trend='c' or 'ct', or initial='zero')"
+        )
+
+    def split(self, points: Array) -> tuple[Array, Array]:
+        return points[..., : self.order[0]], points[..., self.order[0] :]
+
+    def to_points(self, coordinates: Array) -> Array:
+        ar, ma = self.split(coordinates)
+        return np.hstack([from_partial(ar), 0.0 - from_partial(-ma)])
+
+    def to_coordinates(self, points: Array) -> Array:
+        ar, ma = self.split(points)
+        return np.hstack([to_partial(ar), -to_partial(-ma)])
+
+    def allowed(self, points: Array) -> Array:
+        ar, ma = self.split(self.to_coordinates(points))
+        inside = np.abs(ar) < _UNIT
+        if self.unit_root:
+            inside[:, :1] |= np.abs(ar[:, :1] - 1) <= 1e-6 * (ar[:, :1] < 1) + 1e-8
+        return inside.all(axis=1) & np.all(np.abs(ma) <= 1, axis=1)
+
+    def limits(self) -> Array:
+        return np.array([comb(n, k + 1) for n in self.order for k in range(n)], float)
+
+    def responses(self, points: Array) -> Array:
+        return impulse_response(*self.split(points), self.horizon)
+
+    def targets(self, points: Array) -> Array:
+        responses = self.responses(points)[:, 1:]
+        return np.hstack([points, responses, responses.cumsum(axis=1)[:, 1:]])

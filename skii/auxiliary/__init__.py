@@ -1,0 +1,14 @@
+"""Auxiliary estimators: the statistics that data and simulations are compared on."""
+
+from ._base import AuxiliaryEstimator
+from ._lsdv import LSDV
+from ._series import Autocorrelation, FirstARCoefficient, LongAR, TwoSidedAR
+
+__all__ = [
+    "LSDV",
+    "Autocorrelation",
+    "AuxiliaryEstimator",
+    "FirstARCoefficient",
+    "LongAR",
+    "TwoSidedAR",
+]

@@ -1,0 +1,125 @@
+"""Any transformer, union or function, checked and turned into a fixed statistic."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.pipeline import FeatureUnion
+
+from .._typing import Array
+from ..exceptions import AssumptionWarning, _warn
+
+
+def parts_of(auxiliary: Any) -> list[tuple[Any, float]]:
+    """The blocks of an auxiliary with their weights: a union's members, or itself."""
+    if isinstance(auxiliary, FeatureUnion):
+        weights = auxiliary.transformer_weights or {}
+        parts = [
+            (part, weight * weights.get(name, 1.0))
+            for name, member in auxiliary.transformer_list
+            if not (isinstance(member, str) and member == "drop")
+            for part, weight in parts_of(member)
+        ]
+        if parts:
+            return parts
+    elif not isinstance(auxiliary, type) and (
+        hasattr(auxiliary, "transform") or callable(auxiliary)
+    ):
+        return [(auxiliary, 1.0)]
+    raise ValueError(
+        "auxiliary must be a transformer instance such as LongAR(), a function, or a "
+        f"FeatureUnion of at least one transformer; got {auxiliary!r}."
+    )
+
+
+def check_observed(features: Array) -> Array:
+    """Refuse auxiliary statistics of the data that are not finite."""
+    if not np.isfinite(features).all():
+        raise ValueError(
+            "The auxiliary statistics of the data are NaN or infinite, so nothing can "
+            "be tested. The data may be exactly deterministic, like a line or a cycle; "
+            "otherwise use fewer lags or another auxiliary."
+        )
+    return features
+
+
+class Plugin:
+    """Applies an auxiliary to simulated paths, giving shape (n_statistics, n_paths).
+
+    Transformers are fitted once, on noise and never on the data: whatever they
+    learn, they treat data and simulations alike. ``holes`` marks the entries of a
+    sample that are always NaN.
+    """
+
+    def __init__(self, auxiliary: Any, shape: tuple[int, ...], holes: Any = False) -> None:
+        # Positive values, for auxiliaries that take logs.
+        noise = np.random.default_rng(0).lognormal(sigma=0.5, size=(4, *shape))
+        self._probe = np.where(holes, np.nan, noise)
+        self._parts = [
+            (clone(part).fit(self._probe.copy()) if hasattr(part, "get_params") else part, w)
+            for part, w in parts_of(auxiliary)
+        ]
+        self._rescale = False
+        with np.errstate(all="ignore"):
+            self.blocks = [len(block) for block in self._blocks(self._probe)]
+            if not _same(self(self._probe)[:, 1:3], self(self._probe[1:3])):
+                raise ValueError(
+                    "The auxiliary's result for one sample depends on the other samples "
+                    "in the batch, or on chance, which voids the test. Compute each row "
+                    "from that sample alone."
+                )
+        self._probe = self._probe[:0]
+
+    def _blocks(self, paths: Array) -> list[Array]:
+        blocks = []
+        for part, weight in self._parts:
+            apply = part.transform if hasattr(part, "transform") else part
+            block = np.asarray(apply(paths.copy()), dtype=float)
+            if block.ndim not in (1, 2) or len(block) != len(paths) or not block.size:
+                raise ValueError(
+                    f"The auxiliary must map {len(paths)} samples to shape "
+                    f"({len(paths)}, n_statistics); got {block.shape}."
+                )
+            blocks.append(weight * block.reshape(len(paths), -1).T)
+        return blocks
+
+    def __call__(self, paths: Array) -> Array:
+        if self._rescale:
+            axes = tuple(range(1, paths.ndim))
+            paths = paths / np.sqrt(np.nanmean(paths**2, axis=axes, keepdims=True))
+        return np.concatenate(self._blocks(paths))
+
+    def observe(self, samples: Array) -> Array:
+        """The statistics of the data, which must be finite."""
+        return check_observed(self(samples))
+
+    def ensure_scale_invariance(self, shape: tuple[int, ...], holes: Any = False) -> None:
+        """Standardise every sample first, and say so, if units change the result."""
+        noise = np.random.default_rng(0).standard_normal((3, *shape))
+        probe = np.where(holes, np.nan, noise)
+        with np.errstate(all="ignore"):
+            reference = self(probe)
+            if all(_same(reference, self(factor * probe)) for factor in (0.037, 53.0)):
+                return
+        self._rescale = True
+        _warn(
+            "The auxiliary is not invariant to scale: its result changes with the "
+            "units of the data, which would void exactness. The data and each simulated "
+            "path are therefore divided by their own root mean square before it is "
+            "applied. Use ratios, such as correlations, to avoid this.",
+            AssumptionWarning,
+        )
+
+
+def _same(first: Array, second: Array) -> bool:
+    """Equal up to rounding, with each statistic judged on its own scale."""
+    size = np.abs(np.nan_to_num(first)).max(axis=1, keepdims=True)
+    return np.allclose(first, second, rtol=1e-7, atol=1e-7 * size + 1e-13, equal_nan=True)
+
+
+def describe_auxiliary(auxiliary: Any) -> str:
+    """Its name, for a summary."""
+    if isinstance(auxiliary, str):
+        return auxiliary
+    names = (getattr(part, "__name__", repr(part)) for part, _ in parts_of(auxiliary))
+    return " + ".join(names)

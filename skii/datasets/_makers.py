@@ -1,0 +1,151 @@
+"""Simulated data. Signs are those of ``params_``.
+
+These draws are independent of an estimator's, even under the same seed.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._random import Stream, draw_seed, generator
+from .._typing import Array, RandomState
+from ..arma._process import ARMASpace, Process
+from ..inputs._options import (
+    check_choice,
+    check_coefficients,
+    check_count,
+    check_integer,
+    check_law,
+    check_number,
+    check_positive,
+)
+from ..inputs._table import make_frame
+from ..panel._process import accumulate, check_initial
+
+
+def make_arma(
+    n_timesteps: int = 200,
+    *,
+    ar: Any = (),
+    ma: Any = (),
+    mean: float = 0.0,
+    scale: float = 1.0,
+    errors: Any = "normal",
+    initial: str = "stationary",
+    n_series: int | None = None,
+    random_state: RandomState = None,
+) -> Array:
+    """Simulate ``x_t = ar_1 x_{t-1} + ... + e_t + ma_1 e_{t-1} + ...``.
+
+    Parameters
+    ----------
+    n_timesteps : int, default=200
+        The length.
+    ar : float or sequence of float, default=()
+        Stationary autoregressive coefficients, or ones with a single unit root.
+    ma : float or sequence of float, default=()
+        Moving-average coefficients.
+    mean : float, default=0.0
+        Added to the series.
+    scale : float, default=1.0
+        Multiplies the shocks.
+    errors : "normal" or frozen SciPy distribution, default="normal"
+        The law of the shocks, which is centred.
+    initial : {"stationary", "zero"}, default="stationary"
+        The start, as in :class:`~skii.ARMAIndirectCS`.
+    n_series : int, optional
+        How many independent series; by default one, returned as a vector.
+    random_state : int, Generator, RandomState or None
+        Seeds the draws.
+
+    Returns
+    -------
+    ndarray of shape (n_timesteps,) or (n_series, n_timesteps)
+        The series.
+
+    Examples
+    --------
+    >>> from skii.datasets import make_arma
+    >>> make_arma(50, ar=0.9, ma=[0.4, 0.2], n_series=3, random_state=0).shape
+    (3, 50)
+    """
+    ar, ma = check_coefficients(ar, "ar"), check_coefficients(ma, "ma")
+    ar = ar if len(ar) + len(ma) else np.zeros(1)
+    if len(ar) and not ARMASpace((len(ar), 0), True, 0).allowed(ar[None])[0]:
+        raise ValueError(
+            f"ar={ar.tolist()} is explosive or has a root at -1. Choose coefficients "
+            "whose roots lie outside the unit circle, or one root at 1."
+        )
+    stationary = check_choice(initial, "initial", ("stationary", "zero")) == "stationary"
+    process = Process((len(ar), len(ma)), check_law(errors), stationary)
+    length = check_integer(n_timesteps, "n_timesteps", 1)
+    series = process.sample(np.append(ar, ma), length, n_series, random_state)
+    return check_number(mean, "mean") + check_positive(scale, "scale") * series
+
+
+def make_panel_ar(
+    n_units: int = 100,
+    n_periods: int = 5,
+    *,
+    ar: float = 0.5,
+    scale: Any = 1.0,
+    effect_scale: float = 1.0,
+    errors: Any = "normal",
+    initial: str | float = "stationary",
+    n_panels: int | None = None,
+    as_frame: bool = False,
+    random_state: RandomState = None,
+) -> Any:
+    """Simulate ``y_it = (1 - ar) mu_i + ar y_{i,t-1} + e_it``.
+
+    Parameters
+    ----------
+    n_units : int, default=100
+        The units.
+    n_periods : int, default=5
+        The observed periods.
+    ar : float, default=0.5
+        The coefficient, in (-1, 1].
+    scale : float or array-like of shape (n_units,), default=1.0
+        Multiplies the shocks of all units, or of each.
+    effect_scale : float, default=1.0
+        The standard deviation of the normal unit effects.
+    errors : "normal" or frozen SciPy distribution, default="normal"
+        The law of the shocks, which is centred.
+    initial : {"stationary", "zero"} or float, default="stationary"
+        The start, as in :class:`~skii.PanelARIndirectCS`.
+    n_panels : int, optional
+        How many independent panels; by default one, without a leading axis.
+    as_frame : bool, default=False
+        Return one long pandas frame with the columns ``unit``, ``time`` and ``y``.
+    random_state : int, Generator, RandomState or None
+        Seeds the draws.
+
+    Returns
+    -------
+    ndarray of shape (n_units, n_periods) or (n_panels, n_units, n_periods), or frame
+        The panel.
+
+    Examples
+    --------
+    >>> from skii.datasets import make_panel_ar
+    >>> make_panel_ar(100, 5, ar=1.0, random_state=0).shape
+    (100, 5)
+    """
+    shape = check_integer(n_units, "n_units", 1), check_integer(n_periods, "n_periods", 1)
+    if not -1 < check_number(ar, "ar") <= 1:
+        raise ValueError(f"ar must lie in (-1, 1]; got {ar}.")
+    scales = check_coefficients(scale, "scale")
+    if len(scales) not in (1, n_units) or scales.min() <= 0:
+        raise ValueError("scale must be positive: one number, or one for each unit.")
+    if as_frame and n_panels is not None:
+        raise ValueError("as_frame=True gives one panel: leave n_panels out.")
+    count = check_count(n_panels, "n_panels", n_units * n_periods)
+    rng = generator(draw_seed(random_state), Stream.DATA)
+    shocks = check_law(errors).draw(rng, (count, n_units, n_periods + 1))
+    panels = scales[:, None] * accumulate(ar, shocks, check_initial(initial, False))
+    panels += check_number(effect_scale, "effect_scale") * rng.normal(size=(count, n_units, 1))
+    if as_frame:
+        unit, time = np.indices(shape).reshape(2, -1)
+        return make_frame({"unit": unit, "time": time + 1, "y": panels.ravel()})
+    return panels[0] if n_panels is None else panels

@@ -1,0 +1,49 @@
+"""The warnings that skii gives. Bad input raises ``ValueError``."""
+
+import inspect
+import os
+import warnings
+
+from sklearn import exceptions as _sklearn
+
+__all__ = [
+    "AccuracyWarning",
+    "AssumptionWarning",
+    "ConvergenceWarning",
+    "DataWarning",
+    "EmptySetWarning",
+    "SkiiWarning",
+]
+
+
+class SkiiWarning(UserWarning):
+    """Base class of every warning in skii."""
+
+
+class EmptySetWarning(SkiiWarning):
+    """Every candidate point was rejected: the data reject the model."""
+
+
+class AssumptionWarning(SkiiWarning):
+    """A condition for the stated coverage is in doubt."""
+
+
+class DataWarning(SkiiWarning):
+    """Part of the data was left out, or looks irregular."""
+
+
+class AccuracyWarning(SkiiWarning):
+    """A number is undefined, or less accurate than usual."""
+
+
+class ConvergenceWarning(SkiiWarning, _sklearn.ConvergenceWarning):
+    """An optimiser stopped short of an interior maximum."""
+
+
+def _warn(message: str, category: type[Warning]) -> None:
+    """Warn, pointing at the first caller outside this package."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,160 @@
+"""What a model hands to the test: a statistic, on data and on replications."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+from uuid import uuid4
+
+import numpy as np
+
+from .._typing import Array
+from ._monte_carlo import MonteCarloTest
+
+_T = TypeVar("_T")
+
+# The draws of the criteria that this process evaluated last, by token. A worker
+# receives a criterion anew with each chunk, and would otherwise redraw each time.
+_DRAWS: dict[str, Any] = {}
+_MAX_CACHED = 4
+
+
+def release_draws() -> None:
+    """Free the draws that this process holds."""
+    _DRAWS.clear()
+
+
+class Criterion(ABC):
+    """A right-tailed statistic at candidate points, for one or more samples.
+
+    A criterion holds seeds and never its draws, so it is cheap to send to a worker
+    or to pickle. Its replications use the same shocks at every point.
+    """
+
+    #: Points that agree in this many leading coordinates share work.
+    n_shared = 0
+    #: Roughly how many points make one task.
+    chunk_size = 512
+
+    def __init__(self, test: MonteCarloTest, seed: int) -> None:
+        self.test = test
+        self.seed = seed
+        self._token = uuid4().hex
+
+    @abstractmethod
+    def statistics(self, points: Array) -> tuple[Array, Array]:
+        """Observed (n_points, n_samples) and simulated (n_points, n_replications)."""
+
+    def full_statistics(self, points: Array) -> tuple[Array, Array]:
+        """The same, without any shortcut that leaves replications undrawn."""
+        return self.statistics(points)
+
+    def excess(self, observed: Array, critical: Array) -> Array:
+        """How far past its critical value a statistic is, to steer the search.
+
+        It is about -1 at the centre of the set and 0 on its edge.
+        """
+        return observed / np.maximum(critical, 1e-300) - 1
+
+    def _cached(self, draw: Callable[[], _T]) -> _T:
+        draws = _DRAWS.get(self._token)
+        if draws is None:
+            for stale in list(_DRAWS)[: max(len(_DRAWS) + 1 - _MAX_CACHED, 0)]:
+                _DRAWS.pop(stale, None)
+            draws = _DRAWS[self._token] = draw()
+        return draws
+
+
+class Distance(Criterion):
+    """The distance of auxiliary statistics from their simulated mean.
+
+    ``blocks`` are the sizes of the groups of statistics; the distance is the average
+    of the groups' distances.
+    """
+
+    def __init__(self, test: MonteCarloTest, seed: int, blocks: Sequence[int]) -> None:
+        super().__init__(test, seed)
+        self.blocks = list(blocks)
+        needed = max(blocks) + 2
+        if test.weighting == "optimal" and test.n_calibration < needed:
+            raise ValueError(
+                f"weighting='optimal' needs at least {needed} calibration paths to "
+                f"estimate the covariance of {max(blocks)} statistics, and "
+                f"n_calibration={test.n_calibration}. Raise n_calibration, to 100 or "
+                "more for stable weights."
+            )
+
+    @abstractmethod
+    def batches(self, points: Array) -> Iterator[tuple[Array, Array]]:
+        """The auxiliary statistics of the samples and of the simulated paths.
+
+        Each item covers the next few points, and is the caller's to overwrite. Shapes:
+        (n_statistics, n_points or 1, n_samples) and (n_statistics, n_points,
+        n_calibration + n_replications), calibration paths first.
+        """
+
+    def features(self, points: Array) -> tuple[Array, Array]:
+        """All batches together."""
+        observed, simulated = [], []
+        for seen, drawn in self.batches(points):
+            observed.append(np.broadcast_to(seen, (*drawn.shape[:2], seen.shape[2])))
+            simulated.append(drawn)
+        return np.concatenate(observed, axis=1), np.concatenate(simulated, axis=1)
+
+    def statistics(self, points: Array) -> tuple[Array, Array]:
+        observed, simulated = zip(*(self._distances(*b) for b in self.batches(points)))
+        return np.concatenate(observed), np.concatenate(simulated)
+
+    def _distances(self, observed: Array, simulated: Array) -> tuple[Array, Array]:
+        n_calibration = self.test.n_calibration
+        centre = simulated[:, :, :n_calibration].mean(axis=2, keepdims=True)
+        simulated -= centre
+        gaps = [observed - centre, simulated[:, :, n_calibration:]]
+        if self.test.weighting == "optimal":
+            root = self._root_weights(simulated[:, :, :n_calibration])
+            gaps = [(root @ gap.swapaxes(0, 1)).swapaxes(0, 1) for gap in gaps]
+        first, second = (np.einsum("kps,kps->ps", gap, gap) for gap in gaps)
+        return first / len(self.blocks), second / len(self.blocks)
+
+    def _root_weights(self, deviations: Array) -> Array:
+        """Block-diagonal R with R'R the inverse covariance, one for each point."""
+        deviations = np.nan_to_num(deviations.swapaxes(0, 1))
+        covariance = deviations @ deviations.swapaxes(1, 2) / (deviations.shape[2] - 1)
+        root = np.zeros_like(covariance)
+        for stop, size in zip(np.cumsum(self.blocks), self.blocks):
+            rows = slice(stop - size, stop)
+            block = covariance[:, rows, rows]
+            # The ridge keeps duplicated or constant statistics from breaking the
+            # factorisation. Any weights that ignore the data leave the test exact.
+            ridged = block + np.eye(size) * (1e-10 * block + 1e-300)
+            root[:, rows, rows] = np.linalg.inv(np.linalg.cholesky(ridged))
+        return root
+
+    def standard_errors(self, point: Array, allowed: Callable[[Array], Array]) -> Array:
+        """Conventional indirect-inference errors (Gourieroux et al. 1993).
+
+        Infinite for each parameter that moves along a flat direction of the binding
+        function. ``allowed`` tells which points can be simulated.
+        """
+        n_params = len(point)
+        steps = 1e-5 * np.diag(np.where(np.abs(point) > 1e-2, np.abs(point), 1.0))
+        around = np.concatenate([point + steps, point - steps])
+        around[~allowed(around)] = point
+        observed, simulated = self.features(np.vstack([around, point]))
+        gaps = simulated.mean(axis=2) - observed[:, :, 0]
+        widths = np.diag(around[:n_params] - around[n_params:])
+        slope = (gaps[:, :n_params] - gaps[:, n_params:-1]) / np.maximum(widths, 1e-300)
+        spread = simulated[:, -1] - simulated[:, -1].mean(axis=1, keepdims=True)
+        if self.test.weighting == "optimal":
+            root = self._root_weights(spread[:, None, :])[0]
+            slope, spread = root @ slope, root @ spread
+        if not (np.isfinite(slope).all() and np.isfinite(spread).all()):
+            return np.full(n_params, np.inf)
+
+        lengths = np.linalg.norm(slope, axis=0)
+        moves = lengths * np.diag(steps) > 1e-12 * np.abs(spread).max()
+        lengths = np.where(moves, lengths, np.inf)
+        inverse = np.linalg.pinv(slope / lengths, rcond=1e-6)
+        identified = np.diag(inverse @ (slope / lengths)) > 1 - 1e-6
+        variance = np.var(inverse @ spread, axis=1, ddof=1) / lengths**2
+        inflated = np.sqrt((1 + 1 / self.test.n_calibration) * variance)
+        return np.where(identified, inflated, np.inf)

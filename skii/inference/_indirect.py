@@ -1,0 +1,251 @@
+"""Indirect-inference confidence sets for a simulator that the user brings."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._random import Stream, draw_seed, generator
+from .._summary import Summary
+from .._typing import Array, RandomState
+from ..auxiliary._plugin import Plugin
+from ..inputs._options import check_flag, check_memory
+from ..inputs._series import read_series
+from ._base import SetEstimator
+from ._criterion import Distance
+from ._monte_carlo import MonteCarloTest
+from ._point_test import PointTest, running
+from ._search import grid_axes, grid_points, search, warn_if_empty
+from ._space import Space
+
+Simulator = Callable[[Array, tuple[int, ...], np.random.Generator], Any]
+
+
+class _UserSpace(Space):
+    """Any point is allowed: only the simulator knows better."""
+
+    def allowed(self, points: Array) -> Array:
+        return np.ones(len(points), dtype=bool)
+
+
+class _SimulatorDistance(Distance):
+    chunk_size = 8
+
+    def __init__(
+        self, test: MonteCarloTest, seed: int, simulator: Simulator, plugin: Plugin,
+        samples: Array,
+    ) -> None:
+        super().__init__(test, seed, plugin.blocks)
+        self.simulator, self.plugin = simulator, plugin
+        self.shape = samples.shape[1:]
+        self.observed = plugin.observe(samples)
+
+    def _simulate(self, point: Array, stream: Stream, n_paths: int) -> Array:
+        size = (n_paths, *self.shape)
+        rng = generator(self.seed, stream)
+        paths = np.asarray(self.simulator(point.copy(), size, rng), dtype=float)
+        if paths.shape != size:
+            raise ValueError(
+                "simulator(params, size, rng) must return an array of shape size = "
+                f"{size}; got {paths.shape}."
+            )
+        return paths
+
+    def batches(self, points: Array) -> Iterator[tuple[Array, Array]]:
+        streams = {
+            Stream.CALIBRATION: self.test.n_calibration,
+            Stream.REPLICATION: self.test.n_replications,
+        }
+        for point in points:
+            paths = np.concatenate([self._simulate(point, *s) for s in streams.items()])
+            yield self.observed[:, None], self.plugin(paths)[:, None]
+
+    def check_repeatable(self, point: Array) -> None:
+        first, second = (self._simulate(point, Stream.CALIBRATION, 2) for _ in range(2))
+        if not np.array_equal(first, second, equal_nan=True):
+            raise ValueError(
+                "The simulator gave different paths for the same rng. Draw every "
+                "random number from its rng argument, so that all points share shocks."
+            )
+
+
+class IndirectCS(SetEstimator):
+    r"""A confidence set for any model that can be simulated.
+
+    At each point :math:`\beta` the auxiliary statistics of the data,
+    :math:`\hat\lambda`, are compared with their mean :math:`\Lambda(\beta)` over
+    simulated samples. The distance :math:`\|\hat\lambda - \Lambda(\beta)\|^2` is
+    ranked among those of further samples, and the points that are not rejected form
+    the set (Khalaf and Peraza López 2020, sections 2 and 3).
+
+    The test of a point is exact if, at the true point, the auxiliary statistics have
+    the same law on the simulator's output as on the data. Any feature of the data
+    that the simulator does not model, such as their scale, must be one that the
+    auxiliary ignores.
+
+    Parameters
+    ----------
+    simulator : callable
+        ``simulator(params, size, rng)`` returns independent samples as an array of
+        shape ``size``, which is ``(n_paths, n_timesteps)`` for a series and
+        ``(n_paths, *X.shape)`` for a matrix. ``params`` is one point. All random
+        numbers must come from the Generator ``rng``.
+    auxiliary : transformer, FeatureUnion or callable
+        Maps such an array to shape ``(n_paths, n_statistics)``.
+    grid : dict of name -> values, or array-like of shape (n_points, n_params)
+        The points to test. A dict stands for the product of its values.
+    test : MonteCarloTest, optional
+        The default has 199 replications and 100 calibration paths.
+    alpha : float, default=0.05
+        One minus the coverage.
+    refine : bool, default=False
+        Add points near the edge of the set, so that a coarse grid neither misses a
+        thin set nor shortens its projections. Needs a dict of up to three parameters.
+    n_jobs : int, optional
+        Workers, as in joblib. Results do not depend on it.
+    verbose : int, default=0
+        Show a progress bar if positive.
+    random_state : int, Generator, RandomState or None
+        Seeds the simulations.
+
+    Attributes
+    ----------
+    params_ : ndarray of shape (n_params,)
+        The least rejected point.
+    param_names_ : list of str
+        The keys of ``grid``, or ``param0, param1, ...``.
+    standard_errors_ : ndarray of shape (n_params,)
+        Conventional indirect-inference errors, for comparison.
+    confidence_set_ : ConfidenceSet
+        The set.
+    search_effort_ : str
+        How many points were tested, and how.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skii import IndirectCS
+    >>> def simulator(params, size, rng):
+    ...     return params[0] * rng.standard_exponential(size)
+    >>> waits = np.random.default_rng(1).exponential(2.0, size=200)
+    >>> model = IndirectCS(
+    ...     simulator,
+    ...     auxiliary=lambda paths: np.log(paths.mean(axis=1)),
+    ...     grid={"mean": np.linspace(1, 4, 61)},
+    ...     random_state=0,
+    ... ).fit(waits)
+    >>> 2.0 in model.confidence_set_, 3.0 in model.confidence_set_
+    (True, False)
+    """
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        auxiliary: Any,
+        grid: Any,
+        *,
+        test: MonteCarloTest | None = None,
+        alpha: float = 0.05,
+        refine: bool = False,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        random_state: RandomState = None,
+    ) -> None:
+        self.simulator = simulator
+        self.auxiliary = auxiliary
+        self.grid = grid
+        self.test = test
+        self.alpha = alpha
+        self.refine = refine
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.random_state = random_state
+
+    def _space(self) -> Space:
+        if isinstance(self.grid, Mapping):
+            return _UserSpace(list(self.grid), grid_axes(self.grid, list(self.grid)))
+        if np.ndim(self.grid) == 0:
+            raise ValueError(
+                "grid must be a dict of name -> values or an array of points; got "
+                f"{self.grid!r}."
+            )
+        n_params = np.shape(self.grid)[1] if np.ndim(self.grid) > 1 else 1
+        names = getattr(self.grid, "columns", [f"param{k}" for k in range(n_params)])
+        return _UserSpace(list(names), [])
+
+    def _test_samples(self, samples: list[Any], seed: int) -> PointTest:
+        test, alpha = self._checked_test()
+        if not callable(self.simulator):
+            raise ValueError("simulator must be a function of (params, size, rng).")
+        data = np.stack([_read_sample(sample) for sample in samples])
+        check_memory(
+            (test.n_calibration + test.n_replications) * data[0].size,
+            "The simulated paths",
+            "Lower n_replications or n_calibration.",
+        )
+        plugin = Plugin(self.auxiliary, data.shape[1:])
+        criterion = _SimulatorDistance(test, seed, self.simulator, plugin, data)
+        return PointTest([criterion], self._space(), alpha)
+
+    def _fit(self, X: Any) -> dict[str, Any]:
+        space = self._space()
+        points = grid_points(self.grid, space)
+        assert points is not None
+        refinable = 0 < len(space.axes) <= 3 and min(map(len, space.axes)) > 1
+        if check_flag(self.refine, "refine") and not refinable:
+            raise ValueError(
+                "refine=True needs grid to be a dict of at most three parameters, each "
+                "with two values or more."
+            )
+        test = self._test_samples([X], draw_seed(self.random_state))
+        criterion = test.criteria[0]
+        assert isinstance(criterion, _SimulatorDistance)
+        criterion.check_repeatable(points[0])
+        low, high = points.min(axis=0), points.max(axis=0)
+        with running(self.n_jobs, self.verbose) as runner:
+            found = search(test, None if self.refine else points, runner)
+            errors = criterion.standard_errors(
+                found.best, lambda at: np.all((at >= low) & (at <= high), axis=1)
+            )
+        warn_if_empty(found.confidence_set, True, "Try a wider grid, or refine=True.")
+        return {
+            "params_": found.best,
+            "param_names_": space.names,
+            "standard_errors_": errors,
+            "confidence_set_": found.confidence_set,
+            "search_effort_": found.effort,
+            "_point_test": test,
+        }
+
+    def summary(self) -> Summary:
+        """Report the fit.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and shows as a table in a notebook.
+        """
+        check_is_fitted(self)
+        criterion = self._point_test.criteria[0]
+        facts = [
+            ("Observations", " x ".join(map(str, criterion.shape))),
+            ("Auxiliary", f"{sum(criterion.blocks)} statistic(s)"),
+        ]
+        note = (
+            "Exact if the simulator reproduces the law of the auxiliary statistics at "
+            "the true parameters."
+        )
+        return self._summarise("Indirect-inference confidence set", facts, [note])
+
+
+def _read_sample(X: Any) -> Array:
+    """A series under the usual input rules, or a numeric matrix as it is."""
+    shape = X.shape if hasattr(X, "shape") else np.asarray(X, dtype=object).shape
+    if len(shape) > 1 and shape[1] > 1:
+        matrix = np.asarray(X)
+        if matrix.dtype.kind in "iuf":
+            if not np.isfinite(matrix).all():
+                raise ValueError("X contains NaN or infinity; remove those entries.")
+            return matrix.astype(float)
+    return read_series(X).values

@@ -1,0 +1,203 @@
+"""The test of candidate points: in chunks, and on workers when that pays."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import joblib
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from .._extras import compiled_kernels, require, use_numba
+from .._typing import Array
+from ..exceptions import AccuracyWarning, _warn
+from ..inputs._options import check_integer
+from ._criterion import Criterion, release_draws
+from ._monte_carlo import (
+    MonteCarloResult,
+    monte_carlo_pvalues,
+    n_rejecting_ranks,
+    single_result,
+)
+from ._space import Space
+
+# Starting local worker processes takes a second or two. They are used only once a
+# job has shown that it is longer than this many seconds.
+_WORTH_WORKERS = 3.0
+_MAX_FLOATS_IN_CHUNK = 400_000
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Results of shape (n_points, n_samples), and where a statistic was NaN."""
+
+    pvalues: Array
+    statistics: Array
+    excess: Array
+    failed: Array
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_blas_thread() -> Any:
+    """The products here are small: threads slow them, and oversubscribe workers."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def _test_chunk(
+    criterion: Criterion, points: Array, alpha: float, compiled: bool
+) -> Array:
+    """The four fields of an Outcome, stacked."""
+    with use_numba(compiled), one_blas_thread(), np.errstate(all="ignore"):
+        observed, simulated = criterion.statistics(points)
+        pvalues = monte_carlo_pvalues(observed, simulated)
+        failed = np.isnan(observed) | np.isnan(simulated.sum(axis=1, keepdims=True))
+        n_replications = simulated.shape[1]
+        rank = n_replications - max(n_rejecting_ranks(alpha, n_replications), 1)
+        critical = np.partition(simulated, rank, axis=1)[:, rank, None]
+        excess = np.nan_to_num(criterion.excess(observed, critical), nan=0, posinf=1e99)
+    return np.stack([pvalues, observed, excess, failed])
+
+
+def _chunks(criterion: Criterion, points: Array) -> list[Array]:
+    """Indices of the points in each task. They do not depend on the workers."""
+    size = _MAX_FLOATS_IN_CHUNK // criterion.test.n_replications
+    size = max(min(criterion.chunk_size, size), 1)
+    order = np.lexsort(points.T[::-1])
+    shared = points[order, : criterion.n_shared]
+    starts = np.flatnonzero(np.any(shared[1:] != shared[:-1], axis=1)) + 1
+    cuts = [0]
+    while cuts[-1] + size < len(points):
+        limit = cuts[-1] + size
+        earlier = np.searchsorted(starts, limit, side="right")
+        keeps_group = earlier > 0 and starts[earlier - 1] > cuts[-1]
+        cuts.append(starts[earlier - 1] if keeps_group else limit)
+    return np.split(order, cuts[1:])
+
+
+class Runner:
+    """Runs tasks in order, here or on workers, and shows progress."""
+
+    def __init__(self, n_jobs: int | None = None, verbose: int = 0) -> None:
+        if n_jobs is not None and check_integer(n_jobs, "n_jobs", -(2**16)) == 0:
+            raise ValueError("n_jobs=0 has no meaning: use None, -1 or a count.")
+        check_integer(int(verbose) if verbose in (0, 1) else verbose, "verbose", 0)
+        self.n_jobs = n_jobs
+        self._seconds = 0.0
+        self._bar = None
+        if verbose:
+            tqdm = require("tqdm.auto", "plot").tqdm
+            self._bar = tqdm(total=0, unit="point", desc="Testing")
+
+    def map(self, function: Any, tasks: list[tuple], sizes: list[int]) -> list[Any]:
+        """``function(*task)`` for each task; ``sizes`` count their points."""
+        if self._bar is not None:
+            self._bar.total += sum(sizes)
+        results = []
+        for size, result in zip(sizes, self._results(function, tasks)):
+            results.append(result)
+            if self._bar is not None:
+                self._bar.update(size)
+        return results
+
+    def _results(self, function: Any, tasks: list[tuple]) -> Iterator[Any]:
+        has_workers = joblib.effective_n_jobs(self.n_jobs) > 1
+        backend = type(joblib.parallel.get_active_backend()[0]).__name__
+        # A back end that the user chose is taken at its word.
+        worth = _WORTH_WORKERS if backend == "LokyBackend" else 0.0
+        done, quickest = 0, np.inf
+        while done < len(tasks):
+            # The first task pays for the draws, so it is no guide to the others.
+            ahead = quickest * (len(tasks) - done) if done > 1 else 0.0
+            if has_workers and len(tasks) - done > 1 and self._seconds + ahead >= worth:
+                self._seconds = np.inf
+                parallel = joblib.Parallel(self.n_jobs, return_as="generator")
+                yield from parallel(joblib.delayed(function)(*t) for t in tasks[done:])
+                return
+            start = time.perf_counter()
+            result = function(*tasks[done])
+            elapsed = time.perf_counter() - start
+            self._seconds += elapsed
+            done, quickest = done + 1, min(quickest, elapsed)
+            yield result
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+@contextmanager
+def running(n_jobs: int | None = None, verbose: int = 0) -> Iterator[Runner]:
+    """A runner for one job, whose draws are freed when it ends."""
+    runner = Runner(n_jobs, verbose)
+    try:
+        with one_blas_thread():
+            yield runner
+    finally:
+        runner.close()
+        release_draws()
+
+
+@dataclass(frozen=True)
+class PointTest:
+    """Tests points with one criterion for each error law, keeping the largest p."""
+
+    criteria: Sequence[Criterion]
+    space: Space
+    alpha: float
+
+    def evaluate(self, points: Array, runner: Runner) -> Outcome:
+        chunks = _chunks(self.criteria[0], points)
+        compiled = compiled_kernels() is not None
+        tasks = [
+            (criterion, points[chunk], self.alpha, compiled)
+            for criterion in self.criteria
+            for chunk in chunks
+        ]
+        results = runner.map(_test_chunk, tasks, [len(task[1]) for task in tasks])
+        by_law = np.concatenate(results, axis=1)
+        by_law = by_law.reshape(4, len(self.criteria), len(points), -1)
+        pvalues, statistics, excess, failed = by_law[
+            :, :, np.argsort(np.concatenate(chunks))
+        ]
+        return Outcome(
+            pvalues.max(axis=0),
+            statistics.min(axis=0),
+            excess.min(axis=0),
+            failed.any(axis=0),
+        )
+
+    def pvalues(self, points: Any, n_jobs: int | None = None) -> Array:
+        """P-values of the first sample at points that a user gave."""
+        with running(n_jobs) as runner:
+            outcome = self.evaluate(self.space.check(points), runner)
+        warn_of_failures(outcome.failed)
+        return outcome.pvalues[:, 0]
+
+    def result(self, point: Any) -> MonteCarloResult:
+        """The whole test at one point, under the law that rejects it least."""
+        points = self.space.check(point, "point")
+        if len(points) != 1:
+            raise ValueError(f"Give one point; got {len(points)}.")
+        with running():
+            pairs = [criterion.full_statistics(points) for criterion in self.criteria]
+        results = [single_result(seen[0, 0], drawn[0]) for seen, drawn in pairs]
+        return max(results, key=lambda result: result.pvalue)
+
+
+def warn_of_failures(failed: Array) -> None:
+    """Say at how many points a statistic came out NaN."""
+    if failed.any():
+        _warn(
+            f"The statistic came out NaN at {failed.any(axis=1).sum()} of {len(failed)} "
+            "points, on the data or on simulated paths. NaN counts against rejection, "
+            "so p-values there are too large. Check that the auxiliary and the "
+            "simulator are finite over the whole grid.",
+            AccuracyWarning,
+        )

@@ -1,0 +1,66 @@
+"""The parameter space of a model, as the search sees it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from ..inputs._options import check_points
+
+_TAIL = np.array([0.96, 0.97, 0.98, 0.99, 0.995, 0.999])
+
+
+def correlation_axis(step: float = 0.05, unit_root: bool = False) -> Array:
+    """Default values of a coefficient in (-1, 1), denser toward the ends."""
+    half = np.union1d(np.round(np.arange(step, 1 - step / 2, step), 10), _TAIL)
+    return np.concatenate([-half[::-1], [0.0], half, [1.0] * unit_root])
+
+
+class Space(ABC):
+    """A box of search coordinates, and its map onto the parameters.
+
+    ``axes`` hold the default grid in search coordinates; their ends bound the box.
+    """
+
+    #: The admissible points, in words that complete "must ...".
+    rule = ""
+    #: Whether a grid given as a step includes the value 1.
+    step_reaches_one = False
+
+    def __init__(self, names: Sequence[str], axes: Sequence[Array]) -> None:
+        self.names = list(names)
+        self.axes = list(axes)
+
+    @abstractmethod
+    def allowed(self, points: Array) -> Array:
+        """Which points can be tested."""
+
+    def to_points(self, coordinates: Array) -> Array:
+        return coordinates
+
+    def targets(self, points: Array) -> Array:
+        """The functions whose ranges over the set the search must get right."""
+        return points
+
+    def limits(self) -> Array:
+        """Bounds on the absolute values of the parameters."""
+        return np.ones(len(self.names))
+
+    def check(self, points: Any, what: str = "points") -> Array:
+        """Points as an array, or an error that names the first one not allowed."""
+        array = snap_to_unit(check_points(points, self.names, what))
+        outside = array[~self.allowed(array)]
+        if len(outside):
+            first = ", ".join(f"{n}={v:g}" for n, v in zip(self.names, outside[0]))
+            raise ValueError(
+                f"{what} must {self.rule}; {len(outside)} of them do not, the first "
+                f"being ({first}). Leave these out."
+            )
+        return array
+
+
+def snap_to_unit(values: Array) -> Array:
+    """Undo the rounding that ``arange`` leaves at 1 and -1."""
+    return np.where(np.abs(np.abs(values) - 1) < 1e-12, np.sign(values), values)

@@ -1,0 +1,1 @@
+"""Tables and options in, checked arrays out. Internal: nothing here is public."""

@@ -1,0 +1,131 @@
+"""The layout of a panel, and what is removed from data and simulations alike."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Array
+from ..auxiliary._lsdv import within
+from ..inputs._panel import Panel
+from ..inputs._series import check_full_rank
+
+
+def canonical_order(panel: Panel) -> Array:
+    """Units by their pattern of periods, then by their regressors.
+
+    Simulated shocks are dealt out in this order, so results depend neither on the
+    order of the rows nor on the ids. It must ignore the outcome, to keep the test exact.
+    """
+    regressors = np.nan_to_num(panel.exog).transpose(0, 2, 1).reshape(-1, len(panel.units))
+    return np.lexsort([*regressors, *panel.pairs.T, *np.isnan(panel.values).T])
+
+
+class Projection:
+    """Least squares on unit effects, period effects and regressors, in ``used`` cells.
+
+    Methods take arrays of shape (..., n_units, n_periods).
+    """
+
+    def __init__(
+        self, used: Array, time_effects: bool, exog: Array, names: list[str]
+    ) -> None:
+        self.used = used
+        self.n_free = int(used.sum() - len(used))
+        self.period_inverse = None
+        if time_effects:
+            gram = np.diag(used.sum(axis=0)) - (used.T / used.sum(axis=1)) @ used
+            values, vectors = np.linalg.eigh(gram)
+            kept = values > 1e-9 * max(values[-1], 1)
+            self.period_inverse = vectors[:, kept] / values[kept] @ vectors[:, kept].T
+            self.n_free -= kept.sum()
+        self.exog = self.without_effects(exog)
+        flat = self.exog.reshape(len(exog), used.size)
+        # Of a regressor that the effects absorb, only rounding error is left.
+        size = np.abs(np.nan_to_num(exog)).max(axis=(1, 2), initial=0)
+        flat[np.abs(flat).max(axis=1, initial=0) < 1e-12 * size] = 0
+        check_full_rank(flat.T, names)
+        self.n_free -= len(exog)
+        lengths = np.linalg.norm(flat, axis=1, keepdims=True)
+        #: Rows that give the least-squares coefficients.
+        self.solver = np.linalg.pinv((flat / lengths).T) / lengths
+
+    def period_effects(self, values: Array) -> Array:
+        """Shape (..., 1, n_periods)."""
+        totals = within(values, self.used).sum(axis=-2, keepdims=True)
+        return totals @ self.period_inverse
+
+    def without_effects(self, values: Array) -> Array:
+        if self.period_inverse is not None:
+            values = values - self.period_effects(values)
+        return within(values, self.used)
+
+    def coefficients(self, values: Array) -> Array:
+        kept = np.where(self.used, values, 0.0)
+        return kept.reshape(*values.shape[:-2], -1) @ self.solver.T
+
+    def residuals(self, values: Array) -> Array:
+        """Zero in the cells that are not used."""
+        values = self.without_effects(values)
+        if len(self.exog):
+            values -= np.tensordot(self.coefficients(values), self.exog, axes=1)
+        return values
+
+
+@dataclass(frozen=True)
+class Group:
+    """Consecutive units that are observed in the same periods."""
+
+    units: slice
+    observed: Array
+    pairs: Array
+
+    @property
+    def size(self) -> int:
+        return self.units.stop - self.units.start
+
+
+class Design:
+    """A panel's layout with the model's options. Units are in canonical order."""
+
+    def __init__(
+        self, panel: Panel, initial: str | float, free_scale: bool, time_effects: bool
+    ) -> None:
+        self.initial, self.free_scale = initial, free_scale
+        self.time_effects = time_effects
+        self.free_start = initial == "free"
+        self.observed, self.pairs = ~np.isnan(panel.values), panel.pairs
+        self.n_units, self.n_periods = panel.values.shape
+        self.regression = Projection(
+            self.pairs, time_effects, panel.exog[:, :, 1:], panel.exog_names
+        )
+        if self.free_start:
+            # The rebuilt series exist wherever a residual begins or ends.
+            self.observed = np.pad(self.pairs, [(0, 0), (1, 0)])
+            self.observed[:, :-1] |= self.pairs
+        self.levels = Projection(self.observed, time_effects, panel.exog[:0], [])
+        pattern = np.hstack([self.observed, self.pairs])
+        starts = [0, *np.flatnonzero(np.any(pattern[1:] != pattern[:-1], axis=1)) + 1]
+        self.groups = [
+            Group(slice(start, stop), self.observed[start], self.pairs[start])
+            for start, stop in zip(starts, [*starts[1:], self.n_units])
+        ]
+
+    def quasi_residuals(self, values: Array, phi: float) -> Array:
+        """Residuals of y_t - phi y_{t-1}. At the true phi they are those of the shocks."""
+        return self.regression.residuals(values[..., 1:] - phi * values[..., :-1])
+
+    def as_shocks(self, residuals: Array) -> Array:
+        """Residuals, scaled if need be, as the shocks of a series that starts at zero."""
+        padding = [(0, 0)] * (residuals.ndim - 1) + [(2, 0)]
+        return np.pad(self.scaled(residuals), padding)
+
+    def scaled(self, values: Array) -> Array:
+        """Each unit divided by its own norm, if units may differ in scale."""
+        if not self.free_scale:
+            return values
+        norms = np.sqrt(np.einsum("...t,...t->...", values, values))[..., None]
+        return values / np.where(norms > 0, norms, 1)
+
+    def clean(self, values: Array) -> Array:
+        """Levels without unit effects, period effects and, if free, unit scales."""
+        return self.scaled(self.levels.without_effects(values))

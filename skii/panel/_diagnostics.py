@@ -1,0 +1,82 @@
+"""Inference that follows the set: the regressors, and the equality of variances."""
+
+import numpy as np
+
+from .._random import Stream, generator
+from .._typing import Array
+from ..inference._confidence_set import ConfidenceSet
+from ..inference._monte_carlo import is_kept, n_rejecting_ranks, single_result
+from ._design import Design
+from ._moments import Simulation
+
+N_VARIANCE_REPLICATIONS = 199
+
+
+def _bartlett(squares: Array, dof: Array) -> Array:
+    """Bartlett's statistic, from each unit's sum of squares along the last axis."""
+    pooled = squares.sum(axis=-1, keepdims=True) / dof.sum()
+    return -(dof * np.log(np.maximum(squares / dof / pooled, 1e-300))).sum(axis=-1)
+
+
+def equal_variance_pvalue(simulation: Simulation, values: Array, phi: float) -> float:
+    """A Monte Carlo test under the stated error law, treating ``phi`` as known."""
+    design = simulation.design
+    dof = design.pairs.sum(axis=1) - 1
+    observed = _bartlett((design.quasi_residuals(values, phi) ** 2).sum(axis=-1), dof)
+    if simulation.is_wishart:
+        rng = generator(simulation.seed, Stream.DIAGNOSTIC)
+        draws = (rng.chisquare(dof)[None] for _ in range(N_VARIANCE_REPLICATIONS))
+    else:
+        blocks = simulation.raw_shocks({Stream.DIAGNOSTIC: N_VARIANCE_REPLICATIONS})
+        residuals = (design.regression.residuals(block[:, :, 2:]) for block in blocks)
+        draws = ((block**2).sum(axis=-1) for block in residuals)
+    simulated = np.concatenate([_bartlett(squares, dof) for squares in draws])
+    return single_result(float(observed), simulated).pvalue
+
+
+def regress(design: Design, outcome: Array) -> tuple[Array, Array]:
+    """Coefficients of the regressors and their errors, given the dynamics.
+
+    The errors are clustered by unit when units may differ in scale.
+    """
+    regression = design.regression
+    residuals = regression.residuals(outcome)
+    if design.free_scale:
+        solver = regression.solver.reshape(regression.exog.shape)
+        scores = np.einsum("kit,...it->...ki", solver, residuals)
+        variances = (scores**2).sum(axis=-1)
+    else:
+        variance = (residuals**2).sum(axis=(-2, -1))[..., None] / regression.n_free
+        variances = variance * (regression.solver**2).sum(axis=1)
+    return regression.coefficients(outcome), np.sqrt(variances)
+
+
+def _critical_values(simulation: Simulation, alpha: float) -> Array:
+    """For each regressor's absolute t-ratio, which is pivotal at the true phi."""
+    count = simulation.counts[Stream.REPLICATION]
+    blocks = simulation.raw_shocks({Stream.REPLICATION: count})
+    ratios = [np.divide(*regress(simulation.design, b[:, :, 2:])) for b in blocks]
+    ordered = np.sort(np.abs(np.concatenate(ratios)), axis=0)
+    beyond = np.full(ordered.shape[1], np.inf)
+    return np.vstack([ordered, beyond])[count - n_rejecting_ranks(alpha, count)]
+
+
+def exog_intervals(
+    simulations: list[Simulation], values: Array, region: ConfidenceSet
+) -> Array:
+    """For each regressor, the union of its intervals over the plausible phi.
+
+    Half of alpha goes to phi and half to the regressor, so by Bonferroni's inequality
+    each interval covers with probability at least 1 - alpha.
+    """
+    design = simulations[0].design
+    if region.is_empty or not len(design.regression.exog):
+        return np.full((len(design.regression.exog), 2), np.nan)
+    critical = np.max([_critical_values(s, region.alpha / 2) for s in simulations], axis=0)
+    kept = region.points[is_kept(region.pvalues, region.alpha / 2), 0]
+    ends = []
+    # The upper end is convex in phi and the lower concave: the extremes suffice.
+    for phi in (kept.min(), kept.max()):
+        estimate, error = regress(design, values[:, 1:] - phi * values[:, :-1])
+        ends += [estimate - critical * error, estimate + critical * error]
+    return np.column_stack([np.min(ends, axis=0), np.max(ends, axis=0)])
