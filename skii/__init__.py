@@ -6,6 +6,7 @@ from .arma import ARMAIndirectCS
 from .auxiliary import AuxiliaryEstimator
 from .inference import ConfidenceSet, MonteCarloResult, MonteCarloTest
 from .inference._indirect import IndirectCS
+from .noncausal import MixedCausalAR
 from .panel import PanelARIndirectCS
 
 __version__ = "0.1.0"
@@ -15,6 +16,7 @@ __all__ = [
     "AuxiliaryEstimator",
     "ConfidenceSet",
     "IndirectCS",
+    "MixedCausalAR",
     "MonteCarloResult",
     "MonteCarloTest",
     "PanelARIndirectCS",

@@ -11,7 +11,9 @@ import numpy as np
 from ._typing import Array
 from .auxiliary._moments import PIVOT_FLOOR
 
-_compile = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+_compile = numba.njit(
+    cache=True, nogil=True, error_model="numpy", fastmath={"contract"}
+)
 # Paths that are factored together: their matrices stay in the first-level cache.
 _LANES = 128
 

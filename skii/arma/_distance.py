@@ -54,7 +54,9 @@ class MomentStatistics:
     def observe(self, samples: Array) -> Array:
         return check_observed(self._statistics(self.plan.moments(samples)))
 
-    def simulate(self, simulation: Simulation, shocks: Any, points: Array) -> Iterator[Array]:
+    def simulate(
+        self, simulation: Simulation, shocks: Any, points: Array
+    ) -> Iterator[Array]:
         plan, n_paths = self.plan, simulation.n_paths
         capacity = max(_BATCH // n_paths, 1)
         batch = np.empty((plan.n_moments, capacity, n_paths))
@@ -69,7 +71,9 @@ class MomentStatistics:
                 np.matmul(weights[done : done + count], moments, out=out)
                 filled, done = filled + count, done + count
                 if filled == capacity or rows.start + done == len(points):
-                    flat = np.ascontiguousarray(batch[:, :filled]).reshape(len(batch), -1)
+                    flat = np.ascontiguousarray(batch[:, :filled]).reshape(
+                        len(batch), -1
+                    )
                     yield self._statistics(flat).reshape(-1, filled, n_paths)
                     filled = 0
 
@@ -85,13 +89,17 @@ class PathStatistics:
     def observe(self, samples: Array) -> Array:
         return self.plugin.observe(samples.T)
 
-    def simulate(self, simulation: Simulation, shocks: Any, points: Array) -> Iterator[Array]:
+    def simulate(
+        self, simulation: Simulation, shocks: Any, points: Array
+    ) -> Iterator[Array]:
         for _, ar, ma in same_ar(points, simulation.process.order[0]):
             group = simulation.apply(lambda paths: self.plugin(paths.T), shocks, ar, ma)
             yield group.swapaxes(0, 1)
 
 
-def auxiliary_statistics(auxiliary: Any, length: int) -> MomentStatistics | PathStatistics:
+def auxiliary_statistics(
+    auxiliary: Any, length: int
+) -> MomentStatistics | PathStatistics:
     """The fast route if every part is built in and keeps its own ``transform``."""
     parts = parts_of(auxiliary)
     built_in = MomentAuxiliary.transform

@@ -1,5 +1,6 @@
 """Exact confidence sets for ARMA models."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -187,6 +188,20 @@ class ARMAIndirectCS(DynamicEstimator):
     def _test_samples(self, samples: list[Any], seed: int) -> PointTest:
         return self._tests([self._read(sample) for sample in samples], seed)[0]
 
+    def _simulate_like(
+        self, X: Any, point: Array, count: int, rng: np.random.Generator
+    ) -> list[Series]:
+        """Samples at ``point`` with the layout of X, and none of its values."""
+        series, law = self._read(X), check_laws(self.errors)[0]
+        process = Process(self._space().order, law, self.initial == "stationary")
+        paths = process.sample(point, len(series.values), count, rng)
+        return [
+            replace(series, values=np.where(series.observed, x, np.nan)) for x in paths
+        ]
+
+    def _past(self) -> Array:
+        return self._model.series.values
+
     def _tests(self, samples: list[Series], seed: int) -> tuple[PointTest, PointTest]:
         """The test to invert, and the distance test, which may be the same."""
         space, (test, alpha) = self._space(), self._checked_test()
@@ -210,12 +225,16 @@ class ARMAIndirectCS(DynamicEstimator):
         ]
         simulations = [Simulation(p, cleaning, test, seed) for p in processes]
         statistics = _distance.auxiliary_statistics(auxiliary, len(cleaned))
-        criteria = [_distance.ARMADistance(test, s, statistics, cleaned) for s in simulations]
+        criteria = [
+            _distance.ARMADistance(test, s, statistics, cleaned) for s in simulations
+        ]
         distance = PointTest(criteria, space, alpha)
         if self.auxiliary != "likelihood":
             return distance, distance
         ratios = [
-            ARMALikelihoodRatio(test, Simulation(p, cleaning, test, seed, False), cleaned)
+            ARMALikelihoodRatio(
+                test, Simulation(p, cleaning, test, seed, False), cleaned
+            )
             for p in processes
         ]
         return PointTest(ratios, space, alpha), distance
@@ -230,12 +249,16 @@ class ARMAIndirectCS(DynamicEstimator):
             cleaning = criterion.simulation.cleaning
             options: dict[str, Any] = {
                 "adaptive": len(space.names) > 2 or isinstance(self.grid, str),
-                "hints": lambda: hints(cleaning.standardise(series.values[:, None])[:, 0], space),
+                "hints": lambda: hints(
+                    cleaning.standardise(series.values[:, None])[:, 0], space
+                ),
             }
             found = search(test, points, runner, **options)
             specification = found
             if distance is not test:
-                specification = search(distance, points, runner, **options, only_best=True)
+                specification = search(
+                    distance, points, runner, **options, only_best=True
+                )
             errors = criterion.standard_errors(found.best, space.allowed)
         region = found.confidence_set
         remedy = "Try another order or trend, or heavier-tailed errors."
@@ -254,7 +277,9 @@ class ARMAIndirectCS(DynamicEstimator):
             "irf_horizons_": np.arange(space.horizon + 1),
             "irf_bands_": region._range(space.responses),
             "cumulative_irf_": response.cumsum(),
-            "cumulative_irf_bands_": region._range(lambda p: space.responses(p).cumsum(1)),
+            "cumulative_irf_bands_": region._range(
+                lambda p: space.responses(p).cumsum(1)
+            ),
             "specification_pvalue_": float(specification.confidence_set.pvalues.max()),
             "trend_coef_": model.coefficients[:n_trend],
             "scale_": model.scale,
@@ -269,7 +294,9 @@ class ARMAIndirectCS(DynamicEstimator):
     def _actual_and_predicted(self, X: Any) -> tuple[Array, Array]:
         check_is_fitted(self)
         series = self._read(X, fitting=False)
-        return series.to_rows(series.values), series.to_rows(self._model.predict(series))
+        return series.to_rows(series.values), series.to_rows(
+            self._model.predict(series)
+        )
 
     def predict(self, X: Any) -> Array:
         """Predict each row of X from its earlier rows, at ``params_``.
@@ -366,7 +393,9 @@ class ARMAIndirectCS(DynamicEstimator):
         model = self._model
         regressors = model.series.sample_exog(n_timesteps, exog)
         periods = np.arange(len(regressors))
-        mean = deterministic_terms(model.trend, periods, regressors) @ model.coefficients
+        mean = (
+            deterministic_terms(model.trend, periods, regressors) @ model.coefficients
+        )
         noise = model.process.sample(model.point, len(periods), n_series, random_state)
         return mean + model.scale * noise
 
@@ -399,7 +428,9 @@ class ARMAIndirectCS(DynamicEstimator):
 
     def _unit_root_fact(self) -> str:
         region = self.confidence_set_
-        at_root = region.points[:, : self._model.process.order[0]].sum(axis=1) > 1 - 1e-9
+        at_root = (
+            region.points[:, : self._model.process.order[0]].sum(axis=1) > 1 - 1e-9
+        )
         if not at_root.any():
             return "not among the tested points"
         verdict = "in the set" if region.accepted[at_root].any() else "rejected"

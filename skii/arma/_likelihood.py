@@ -6,6 +6,7 @@ Integrating those out leaves ``Q ** (-n_free / 2)``, for a quadratic form Q.
 """
 
 from copy import copy
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
@@ -74,7 +75,9 @@ class Whitening:
         """Q at each point for that point's own paths, whose filtered values are known."""
         newest, carried = presample[::-1], self.carried.swapaxes(1, 2)
         stacked = np.concatenate([carried, self.rows], axis=1)
-        products = (stacked.reshape(-1, len(shocks)) @ shocks).reshape(*stacked.shape[:2], -1)
+        products = (stacked.reshape(-1, len(shocks)) @ shocks).reshape(
+            *stacked.shape[:2], -1
+        )
         of_filtered = products + stacked @ self.carried @ newest
         size = len(newest)
         total = np.einsum("tp,tp->p", shocks, shocks)
@@ -162,6 +165,24 @@ class Mixture:
         return forms.reshape(n_ma * n_ar, -1)
 
 
+@lru_cache(maxsize=1)
+def _small_mixture(
+    order: tuple[int, int], stationary: bool, length: int, basis: bytes
+) -> Mixture:
+    return Mixture(
+        order,
+        stationary,
+        np.frombuffer(basis).reshape(length, len(basis) // 8 // length),
+    )
+
+
+def _mixture(order: tuple[int, int], stationary: bool, basis: Array) -> Mixture:
+    """A study asks for the same mixture many times: keep the last, if it is small."""
+    if len(basis) * max(basis.shape[1], 1) > 2000:
+        return Mixture(order, stationary, basis)
+    return _small_mixture(order, stationary, len(basis), basis.tobytes())
+
+
 def _cosine_terms(polynomial: Array) -> Array:
     """c such that the squared modulus on the unit circle is sum_k c_k cos(k w)."""
     terms = np.correlate(polynomial, polynomial, "full")[len(polynomial) - 1 :]
@@ -192,7 +213,9 @@ def _linear_terms(whitening: Whitening, k: int, covariances: Array, size: int) -
 class ARMALikelihoodRatio(LikelihoodRatio):
     """The mixture likelihood ratio of cleaned samples (n_timesteps, n_samples)."""
 
-    def __init__(self, test: MonteCarloTest, simulation: Simulation, samples: Array) -> None:
+    def __init__(
+        self, test: MonteCarloTest, simulation: Simulation, samples: Array
+    ) -> None:
         super().__init__(test, simulation.seed)
         self.simulation, self.samples = simulation, samples
         process, cleaning = simulation.process, simulation.cleaning
@@ -212,7 +235,9 @@ class ARMALikelihoodRatio(LikelihoodRatio):
 
     def _prepare(self) -> tuple[Mixture, list[Shocks]]:
         process, basis = self.simulation.process, self.simulation.cleaning.basis
-        return Mixture(process.order, process.stationary, basis), self.simulation.draw()
+        return _mixture(
+            process.order, process.stationary, basis
+        ), self.simulation.draw()
 
     def _whitening(self, points: Array) -> Whitening:
         process, basis = self.simulation.process, self.simulation.cleaning.basis
@@ -245,7 +270,9 @@ class ARMALikelihoodRatio(LikelihoodRatio):
         for block in blocks:
             if simulation.cleaning.has_holes:
                 paths = enumerate(simulation.paths(block, ar, ma))
-                null.append(np.array([whitening.form(k, series) for k, series in paths]))
+                null.append(
+                    np.array([whitening.form(k, series) for k, series in paths])
+                )
             else:
                 presample = simulation.process.presample(ar, block.before)
                 null.append(whitening.own_forms(presample, block.during))

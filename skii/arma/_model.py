@@ -16,8 +16,15 @@ _N_FORECAST_PATHS = 20_000
 class FittedARMA:
     """What prediction and simulation need from a fit."""
 
-    def __init__(self, process: Process, point: Array, trend: str, series: Series) -> None:
-        self.process, self.point, self.trend, self.series = process, point, trend, series
+    def __init__(
+        self, process: Process, point: Array, trend: str, series: Series
+    ) -> None:
+        self.process, self.point, self.trend, self.series = (
+            process,
+            point,
+            trend,
+            series,
+        )
         self.ar, self.ma = np.split(point, [process.order[0]])
         self.system = StateSpace.of(self.ar, self.ma, process.stationary)
         design = deterministic_terms(trend, np.arange(len(series.values)), series.exog)
@@ -26,7 +33,9 @@ class FittedARMA:
         self.scale = process.law.scale_of(fit.residuals)
         self.deviation = float(np.sqrt(np.mean(fit.residuals**2)))
 
-    def _predict(self, values: Array, exog: Array, first: int = 0) -> tuple[Array, Array]:
+    def _predict(
+        self, values: Array, exog: Array, first: int = 0
+    ) -> tuple[Array, Array]:
         periods = first + np.arange(len(values))
         mean = deterministic_terms(self.trend, periods, exog) @ self.coefficients
         predictions, variances = self.system.filter((values - mean)[:, None])
@@ -49,7 +58,9 @@ class FittedARMA:
     def forecast(self, exog: Array) -> tuple[Array, Array]:
         """Forecasts, and their variances in units of the shocks' variance."""
         values = np.append(self.series.values, np.full(len(exog), np.nan))
-        predictions, variances = self._predict(values, np.vstack([self.series.exog, exog]))
+        predictions, variances = self._predict(
+            values, np.vstack([self.series.exog, exog])
+        )
         return predictions[-len(exog) :], variances[-len(exog) :]
 
     def interval(self, exog: Array, alpha: float, rng: np.random.Generator) -> Array:
@@ -59,6 +70,8 @@ class FittedARMA:
             offsets = self.deviation * np.sqrt(variances)[:, None] * norm.ppf(shares)
         else:
             shocks = self.process.law.draw(rng, (len(exog), _N_FORECAST_PATHS))
-            paths = lfilter(np.append(1, self.ma), np.append(1, -self.ar), shocks, axis=0)
+            paths = lfilter(
+                np.append(1, self.ma), np.append(1, -self.ar), shocks, axis=0
+            )
             offsets = self.scale * np.quantile(paths, shares, axis=1).T
         return centre[:, None] + offsets

@@ -41,7 +41,7 @@ class StateSpace:
         covariance = self.start_covariance
         predictions, variances = np.empty_like(columns), np.empty(len(columns))
         gain, is_steady = self.loading, False
-        for t, (row, is_hole) in enumerate(zip(columns, np.isnan(columns).any(axis=1))):
+        for t, (row, is_hole) in enumerate(zip(columns, np.isnan(columns.sum(axis=1)))):
             state = self.transition @ state
             predictions[t] = self.loading @ state
             if is_steady and not is_hole:
@@ -69,7 +69,9 @@ class Regression:
     residuals: Array
 
 
-def generalised_least_squares(model: StateSpace, values: Array, design: Array) -> Regression:
+def generalised_least_squares(
+    model: StateSpace, values: Array, design: Array
+) -> Regression:
     """The fit, with standardised one-step errors as its residuals."""
     columns = np.column_stack([values, design])
     predictions, variances = model.filter(columns)
@@ -79,4 +81,6 @@ def generalised_least_squares(model: StateSpace, values: Array, design: Array) -
     coefficients = inverse @ errors[:, 0]
     residuals = errors[:, 0] - errors[:, 1:] @ coefficients
     variance = residuals @ residuals / (len(residuals) - design.shape[1])
-    return Regression(coefficients, np.sqrt(variance * (inverse**2).sum(axis=1)), residuals)
+    return Regression(
+        coefficients, np.sqrt(variance * (inverse**2).sum(axis=1)), residuals
+    )

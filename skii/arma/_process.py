@@ -17,8 +17,8 @@ from .._extras import compiled_kernels
 from .._polynomials import from_partial, impulse_response, to_partial
 from .._random import ErrorLaw, Stream, draw_seed, generator
 from .._typing import Array, RandomState
-from ..inputs._options import check_count
 from ..inference._space import Space, correlation_axis
+from ..inputs._options import check_count
 
 # Shocks that run before the sample when errors are not normal. They follow a start
 # that already has the stationary covariance, so they only have to set the shape.
@@ -42,7 +42,9 @@ def start_factor(ar: Array, size: int) -> Array:
         factor[..., k, k] = shrink**-0.5
         coefficients = from_partial(partial[..., : min(k, order)])
         for lag in range(coefficients.shape[-1]):
-            factor[..., k, :] += coefficients[..., lag, None] * factor[..., k - 1 - lag, :]
+            factor[..., k, :] += (
+                coefficients[..., lag, None] * factor[..., k - 1 - lag, :]
+            )
     return factor
 
 
@@ -102,7 +104,9 @@ class Process:
         burn_in = 0 if self.law.is_normal or not self.order[0] else N_BURN_IN
         return (self.n_lags + burn_in) * self.stationary
 
-    def draw(self, n_timesteps: int, *batches: tuple[np.random.Generator, int]) -> Shocks:
+    def draw(
+        self, n_timesteps: int, *batches: tuple[np.random.Generator, int]
+    ) -> Shocks:
         """Shocks for the paths of some (generator, n_paths) pairs, side by side."""
         n_rows = self.n_before + n_timesteps
         draws = np.empty((n_rows, sum(n_paths for _, n_paths in batches)))

@@ -92,7 +92,11 @@ class Simulation:
             yield self.cleaning(moving_average(row, path, self.process.n_lags))
 
     def apply(
-        self, function: Callable[[Array], Array], blocks: list[Shocks], ar: Array, ma: Array
+        self,
+        function: Callable[[Array], Array],
+        blocks: list[Shocks],
+        ar: Array,
+        ma: Array,
     ) -> Array:
         """``function`` of the cleaned paths, shape (len(ma), n_outputs, n_paths)."""
         parts = [

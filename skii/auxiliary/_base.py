@@ -9,7 +9,7 @@ from sklearn.utils.validation import validate_data
 from .._typing import Array
 
 
-class AuxiliaryEstimator(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):
+class AuxiliaryEstimator(TransformerMixin, BaseEstimator):
     """A stateless transformer from samples to statistics.
 
     Subclass it and write :meth:`transform`. Each row of the result must depend on
@@ -25,9 +25,6 @@ class AuxiliaryEstimator(TransformerMixin, BaseEstimator, auto_wrap_output_keys=
     >>> SignChanges().fit_transform(np.array([[1.0, -1.0, -2.0, 3.0, 4.0]]))
     array([[0.5]])
     """
-
-    def __init_subclass__(cls, **kwargs: Any) -> None:
-        super().__init_subclass__(auto_wrap_output_keys=None, **kwargs)
 
     def fit(self, X: Any, y: Any = None) -> Any:
         """Check the input. Nothing is learned.
@@ -63,7 +60,9 @@ class AuxiliaryEstimator(TransformerMixin, BaseEstimator, auto_wrap_output_keys=
         raise NotImplementedError(f"{type(self).__name__} must define transform(X).")
 
     def _validate(self, X: Any, reset: bool) -> Array:
-        is_panel = getattr(X, "ndim", 2) == 3 or self.__sklearn_tags__().input_tags.allow_nan
+        is_panel = (
+            getattr(X, "ndim", 2) == 3 or self.__sklearn_tags__().input_tags.allow_nan
+        )
         return validate_data(
             self,
             X,

@@ -90,7 +90,9 @@ class _Window:
         overhang = np.zeros((2, span + 1, span + 1, paths.shape[1]))
         for count in range(span):
             step = ends[:, count, None] * ends[:, count:]
-            overhang[:, count + 1, : span - count] = overhang[:, count, : span - count] + step
+            overhang[:, count + 1, : span - count] = (
+                overhang[:, count, : span - count] + step
+            )
         head = overhang[0, span - self.near - self.gap, self.gap]
         return products[self.gap] - head - overhang[1, self.near, self.gap]
 

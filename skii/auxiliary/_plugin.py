@@ -51,12 +51,19 @@ class Plugin:
     sample that are always NaN.
     """
 
-    def __init__(self, auxiliary: Any, shape: tuple[int, ...], holes: Any = False) -> None:
+    def __init__(
+        self, auxiliary: Any, shape: tuple[int, ...], holes: Any = False
+    ) -> None:
         # Positive values, for auxiliaries that take logs.
         noise = np.random.default_rng(0).lognormal(sigma=0.5, size=(4, *shape))
         self._probe = np.where(holes, np.nan, noise)
         self._parts = [
-            (clone(part).fit(self._probe.copy()) if hasattr(part, "get_params") else part, w)
+            (
+                clone(part).fit(self._probe.copy())
+                if hasattr(part, "get_params")
+                else part,
+                w,
+            )
             for part, w in parts_of(auxiliary)
         ]
         self._rescale = False
@@ -93,7 +100,9 @@ class Plugin:
         """The statistics of the data, which must be finite."""
         return check_observed(self(samples))
 
-    def ensure_scale_invariance(self, shape: tuple[int, ...], holes: Any = False) -> None:
+    def ensure_scale_invariance(
+        self, shape: tuple[int, ...], holes: Any = False
+    ) -> None:
         """Standardise every sample first, and say so, if units change the result."""
         noise = np.random.default_rng(0).standard_normal((3, *shape))
         probe = np.where(holes, np.nan, noise)
@@ -114,7 +123,9 @@ class Plugin:
 def _same(first: Array, second: Array) -> bool:
     """Equal up to rounding, with each statistic judged on its own scale."""
     size = np.abs(np.nan_to_num(first)).max(axis=1, keepdims=True)
-    return np.allclose(first, second, rtol=1e-7, atol=1e-7 * size + 1e-13, equal_nan=True)
+    return np.allclose(
+        first, second, rtol=1e-7, atol=1e-7 * size + 1e-13, equal_nan=True
+    )
 
 
 def describe_auxiliary(auxiliary: Any) -> str:

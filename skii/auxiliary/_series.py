@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from .._typing import Array
 from ..inputs._options import check_integer
 from ._base import AuxiliaryEstimator

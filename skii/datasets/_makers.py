@@ -6,7 +6,9 @@ These draws are independent of an estimator's, even under the same seed.
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
+from .._polynomials import is_stationary
 from .._random import Stream, draw_seed, generator
 from .._typing import Array, RandomState
 from ..arma._process import ARMASpace, Process
@@ -20,6 +22,7 @@ from ..inputs._options import (
     check_positive,
 )
 from ..inputs._table import make_frame
+from ..noncausal._forecast import MARModel
 from ..panel._process import accumulate, check_initial
 
 
@@ -76,7 +79,9 @@ def make_arma(
             f"ar={ar.tolist()} is explosive or has a root at -1. Choose coefficients "
             "whose roots lie outside the unit circle, or one root at 1."
         )
-    stationary = check_choice(initial, "initial", ("stationary", "zero")) == "stationary"
+    stationary = (
+        check_choice(initial, "initial", ("stationary", "zero")) == "stationary"
+    )
     process = Process((len(ar), len(ma)), check_law(errors), stationary)
     length = check_integer(n_timesteps, "n_timesteps", 1)
     series = process.sample(np.append(ar, ma), length, n_series, random_state)
@@ -132,7 +137,10 @@ def make_panel_ar(
     >>> make_panel_ar(100, 5, ar=1.0, random_state=0).shape
     (100, 5)
     """
-    shape = check_integer(n_units, "n_units", 1), check_integer(n_periods, "n_periods", 1)
+    shape = (
+        check_integer(n_units, "n_units", 1),
+        check_integer(n_periods, "n_periods", 1),
+    )
     if not -1 < check_number(ar, "ar") <= 1:
         raise ValueError(f"ar must lie in (-1, 1]; got {ar}.")
     scales = check_coefficients(scale, "scale")
@@ -144,8 +152,72 @@ def make_panel_ar(
     rng = generator(draw_seed(random_state), Stream.DATA)
     shocks = check_law(errors).draw(rng, (count, n_units, n_periods + 1))
     panels = scales[:, None] * accumulate(ar, shocks, check_initial(initial, False))
-    panels += check_number(effect_scale, "effect_scale") * rng.normal(size=(count, n_units, 1))
+    panels += check_number(effect_scale, "effect_scale") * rng.normal(
+        size=(count, n_units, 1)
+    )
     if as_frame:
         unit, time = np.indices(shape).reshape(2, -1)
         return make_frame({"unit": unit, "time": time + 1, "y": panels.ravel()})
     return panels[0] if n_panels is None else panels
+
+
+def make_mar(
+    n_timesteps: int = 200,
+    *,
+    lag: Any = (),
+    lead: Any = (),
+    df: float = 3.0,
+    scale: float = 1.0,
+    intercept: float = 0.0,
+    errors: Any = None,
+    n_series: int | None = None,
+    random_state: RandomState = None,
+) -> Array:
+    """Simulate a stationary mixed causal and noncausal autoregression.
+
+    Parameters
+    ----------
+    n_timesteps : int, default=200
+        The length.
+    lag, lead : float or sequence of float, default=()
+        Stationary coefficients, as in :class:`~skii.MixedCausalAR`.
+    df : float, default=3.0
+        Degrees of freedom of the Student-t shocks.
+    scale : float, default=1.0
+        Multiplies the shocks.
+    intercept : float, default=0.0
+        Added to the shocks.
+    errors : "normal" or frozen SciPy distribution, optional
+        A law to use in place of Student's t. It is centred.
+    n_series : int, optional
+        How many independent series; by default one, returned as a vector.
+    random_state : int, Generator, RandomState or None
+        Seeds the draws.
+
+    Returns
+    -------
+    ndarray of shape (n_timesteps,) or (n_series, n_timesteps)
+        The series.
+
+    Examples
+    --------
+    >>> from skii.datasets import make_mar
+    >>> make_mar(300, lag=0.3, lead=0.9, df=1.5, random_state=0).shape
+    (300,)
+    """
+    lag, lead = check_coefficients(lag, "lag"), check_coefficients(lead, "lead")
+    if not (is_stationary(lag) and is_stationary(lead)):
+        raise ValueError(
+            f"lag={lag.tolist()} and lead={lead.tolist()} must both be stationary: "
+            "choose coefficients whose roots lie outside the unit circle."
+        )
+    law = check_law(stats.t(check_positive(df, "df")) if errors is None else errors)
+    drive = check_number(intercept, "intercept")
+    model = MARModel(lag, lead, check_positive(scale, "scale"), df, drive)
+    length = check_integer(n_timesteps, "n_timesteps", 1)
+    rng = generator(draw_seed(random_state), Stream.DATA)
+    count = check_count(n_series, "n_series", length)
+    series = model.simulate(
+        np.full(length, drive), count, lambda shape: law.draw(rng, shape)
+    )
+    return series[0] if n_series is None else series

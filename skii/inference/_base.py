@@ -59,8 +59,8 @@ class SetEstimator(BaseEstimator):
         """The fitted attributes, by name."""
         raise NotImplementedError
 
-    def _test_samples(self, samples: list[Any], seed: int) -> PointTest:
-        """One test for many samples of one layout, sharing its simulations."""
+    def _test_samples(self, samples: list[Any], seed: int) -> PointTest | None:
+        """One test for many samples of one layout; None if each needs its own fit."""
         raise NotImplementedError
 
     def _checked_test(self) -> tuple[MonteCarloTest, float]:
@@ -200,3 +200,17 @@ class DynamicEstimator(SetEstimator):
     def _interval_level(self, alpha: float | None) -> float:
         check_is_fitted(self)
         return self.confidence_set_.alpha if alpha is None else check_alpha(alpha)
+
+
+def final_estimator(estimator: Any) -> Any:
+    """The fitted estimator itself, or the one inside a pipeline or a search."""
+    while hasattr(estimator, "steps") or hasattr(estimator, "best_estimator_"):
+        estimator = (
+            estimator[-1] if hasattr(estimator, "steps") else estimator.best_estimator_
+        )
+    check_is_fitted(estimator)
+    if not isinstance(estimator, SetEstimator):
+        raise ValueError(
+            f"Expected an estimator of skii; got {type(estimator).__name__}."
+        )
+    return estimator

@@ -166,7 +166,9 @@ class ConfidenceSet:
         axis = self.names.index(name)
         values = self.points[self.accepted, axis]
         order = np.argsort(values)
-        reach = np.maximum.accumulate(self._geometry().reach[self.accepted, axis][order])
+        reach = np.maximum.accumulate(
+            self._geometry().reach[self.accepted, axis][order]
+        )
         breaks = np.flatnonzero(values[order][1:] > reach[:-1] + 1e-12) + 1
         return [(float(p[0]), float(p[-1])) for p in np.split(values[order], breaks)]
 
@@ -209,7 +211,8 @@ class ConfidenceSet:
         """The set of the same points and p-values at another level.
 
         The search was finest at the edge of the fitted set, so the ends of this one
-        are coarser. For figures to publish, fit again with the new ``alpha``.
+        are coarser. For figures to publish, fit again with the new ``alpha``. A Wald
+        set needs no search, and is drawn anew.
 
         Parameters
         ----------
@@ -221,6 +224,8 @@ class ConfidenceSet:
         ConfidenceSet
             A new set.
         """
+        if hasattr(self._test, "region") and self._layout is not None:
+            return self._test.region(check_alpha(alpha))  # type: ignore[union-attr]
         other = copy(self)
         other.alpha = check_alpha(alpha)
         if is_kept(np.array(self._smallest_pvalue), other.alpha):
@@ -256,7 +261,9 @@ class ConfidenceSet:
             A column for each parameter, then ``pvalue`` and ``accepted``.
         """
         columns = dict(zip(self.names, self.points.T))
-        return make_frame({**columns, "pvalue": self.pvalues, "accepted": self.accepted})
+        return make_frame(
+            {**columns, "pvalue": self.pvalues, "accepted": self.accepted}
+        )
 
     def __repr__(self) -> str:
         ranges = (f"{n} in {format_intervals(self.intervals(n))}" for n in self.names)

@@ -33,7 +33,11 @@ class _SimulatorDistance(Distance):
     chunk_size = 8
 
     def __init__(
-        self, test: MonteCarloTest, seed: int, simulator: Simulator, plugin: Plugin,
+        self,
+        test: MonteCarloTest,
+        seed: int,
+        simulator: Simulator,
+        plugin: Plugin,
         samples: Array,
     ) -> None:
         super().__init__(test, seed, plugin.blocks)
@@ -188,6 +192,12 @@ class IndirectCS(SetEstimator):
         criterion = _SimulatorDistance(test, seed, self.simulator, plugin, data)
         return PointTest([criterion], self._space(), alpha)
 
+    def _simulate_like(
+        self, X: Any, point: Array, count: int, rng: np.random.Generator
+    ) -> list[Array]:
+        """Samples at ``point`` with the shape of X, and none of its values."""
+        return list(self.simulator(point, (count, *_read_sample(X).shape), rng))
+
     def _fit(self, X: Any) -> dict[str, Any]:
         space = self._space()
         points = grid_points(self.grid, space)
@@ -216,6 +226,7 @@ class IndirectCS(SetEstimator):
             "confidence_set_": found.confidence_set,
             "search_effort_": found.effort,
             "_point_test": test,
+            "_distance": criterion,
         }
 
     def summary(self) -> Summary:

@@ -14,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 from .._extras import compiled_kernels, require, use_numba
 from .._typing import Array
 from ..exceptions import AccuracyWarning, _warn
-from ..inputs._options import check_integer
+from ..inputs._options import check_workers
 from ._criterion import Criterion, release_draws
 from ._monte_carlo import (
     MonteCarloResult,
@@ -85,9 +85,7 @@ class Runner:
     """Runs tasks in order, here or on workers, and shows progress."""
 
     def __init__(self, n_jobs: int | None = None, verbose: int = 0) -> None:
-        if n_jobs is not None and check_integer(n_jobs, "n_jobs", -(2**16)) == 0:
-            raise ValueError("n_jobs=0 has no meaning: use None, -1 or a count.")
-        check_integer(int(verbose) if verbose in (0, 1) else verbose, "verbose", 0)
+        check_workers(n_jobs, verbose)
         self.n_jobs = n_jobs
         self._seconds = 0.0
         self._bar = None

@@ -52,7 +52,9 @@ class Lattice:
         nodes = low[:, None, :] + size[:, None, :] * self.offsets
         keys = np.ravel_multi_index(tuple(np.moveaxis(nodes, 2, 0)), self.shape)
         new = np.setdiff1d(keys, self.keys)
-        self.history.visit(self.history.space.to_points(self.coordinates(self.nodes(new))))
+        self.history.visit(
+            self.history.space.to_points(self.coordinates(self.nodes(new)))
+        )
         self.keys = np.append(self.keys, new)
         order = np.argsort(self.keys)
         return order[np.searchsorted(self.keys, keys, sorter=order)]
@@ -61,7 +63,9 @@ class Lattice:
         """Halve each cell along the axes that its row of ``halve`` marks."""
         cells = halve.any(axis=1)
         size = np.where(halve[cells], self.size[cells] // 2, self.size[cells])
-        parent, child = np.nonzero(np.all(self.offsets <= halve[cells, None, :], axis=2))
+        parent, child = np.nonzero(
+            np.all(self.offsets <= halve[cells, None, :], axis=2)
+        )
         low = self.low[cells][parent] + size[parent] * self.offsets[child]
         corners = self._test_corners(low, size[parent])
         self.low = np.concatenate([self.low[~cells], low])
@@ -107,7 +111,9 @@ def _may_hide_set(lattice: Lattice) -> Array:
     history, corners = lattice.history, lattice.corners
     height = np.sqrt(np.maximum(history.excess + 1, 0)) - 1
     slope = np.zeros(history.points.shape)
-    np.maximum.at(slope, corners, (lattice.rise(height[corners]) / lattice.size)[:, None])
+    np.maximum.at(
+        slope, corners, (lattice.rise(height[corners]) / lattice.size)[:, None]
+    )
     drop = (slope[corners] * lattice.size[:, None]).max(axis=2) / 2
     return np.any((height[corners] < drop) & ~history.accepted[corners], axis=1)
 
@@ -140,7 +146,9 @@ def _axes_to_halve(lattice: Lattice, only_best: bool) -> Array:
         lowest = np.any(corners == np.argmin(history.excess), axis=1, keepdims=True)
         halve = (edge | best | lowest) & (widths > 1e-4 * span)
     else:
-        extent = np.ptp(lattice.coordinates(lattice.nodes(lattice.keys[accepted])), axis=0)
+        extent = np.ptp(
+            lattice.coordinates(lattice.nodes(lattice.keys[accepted])), axis=0
+        )
         share = widths / np.maximum(extent, 1e-300)
         if only_best:
             halve = best & (share > _EDGE)

@@ -108,7 +108,9 @@ def search(
     warn_of_failures(history.failed[:, None])
     region = ConfidenceSet(space.names, history.points, history.pvalues, test.alpha)
     region._attach(layout, test, 1 / (criterion.test.n_replications + 1))
-    effort = f"{len(history.points):,} points ({method}), {region.accepted.sum():,} kept"
+    effort = (
+        f"{len(history.points):,} points ({method}), {region.accepted.sum():,} kept"
+    )
     return SearchResult(region, history.points[history.best].copy(), effort)
 
 

@@ -152,3 +152,11 @@ def check_count(count: Any, name: str, n_values: int) -> int:
     count = 1 if count is None else check_integer(count, name, 1)
     check_memory(count * n_values, "The samples", f"Lower {name}, or their size.")
     return count
+
+
+def check_workers(n_jobs: Any, verbose: Any) -> None:
+    """The two arguments that say how a job runs."""
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None, -1 or a count; got {n_jobs!r}.")
+    if not isinstance(verbose, bool):
+        check_integer(verbose, "verbose", 0)

@@ -64,9 +64,16 @@ class Panel:
 
 
 def read_panel(
-    X: Any, *, target: Any = None, exog: Any = None, time: Any = None, entity: Any = None
+    X: Any,
+    *,
+    target: Any = None,
+    exog: Any = None,
+    time: Any = None,
+    entity: Any = None,
 ) -> Panel:
     """Lay out a long or a wide table, keeping every unit."""
+    if isinstance(X, Panel):
+        return X
     table = read_table(X)
     unit = None if entity is None else table.find(entity, "entity")
     if unit is None and len(table.index) == 2:
@@ -121,7 +128,9 @@ def _positions(times: Array, n_units: int) -> Array:
     return positions[inverse]
 
 
-def _read_long(whole: Table, unit: Hashable, time: Any, target: Any, exog: Any) -> Panel:
+def _read_long(
+    whole: Table, unit: Hashable, time: Any, target: Any, exog: Any
+) -> Panel:
     regressors = whole.find_all(exog, "exog")
     named = [] if target is None else [whole.find(target, "target")]
     clock = whole.find_time(time, [unit, *regressors, *named])
@@ -242,7 +251,9 @@ def usable_units(panel: Panel, min_pairs: int = 2) -> Panel:
     return panel.take(keep, slice(seen[0], seen[-1] + 1))
 
 
-def read_future_panel(exog: Any, panel: Panel, steps: int, entity: Any, time: Any) -> Array:
+def read_future_panel(
+    exog: Any, panel: Panel, steps: int, entity: Any, time: Any
+) -> Array:
     """Regressors after the panel's last period, shape (n_exog, n_units, steps)."""
     names, shape = panel.exog_names, (len(panel.exog_names), len(panel.units), steps)
     if not names:
@@ -251,7 +262,9 @@ def read_future_panel(exog: Any, panel: Panel, steps: int, entity: Any, time: An
         return np.empty(shape)
     values = None
     if hasattr(exog, "columns"):
-        future = read_panel(exog, target=names[0], exog=names[1:], entity=entity, time=time)
+        future = read_panel(
+            exog, target=names[0], exog=names[1:], entity=entity, time=time
+        )
         rows = {unit: row for row, unit in enumerate(future.units.tolist())}
         if set(panel.units.tolist()) <= set(rows):
             layers = np.concatenate([future.values[None], future.exog])

@@ -55,6 +55,20 @@ class Series:
             return self.exog
         return read_future_exog(exog, self.exog_names, length)
 
+    def trimmed(self) -> "Series":
+        """Without the missing values at either end."""
+        present = np.flatnonzero(self.observed)
+        return self._take(slice(present[0], present[-1] + 1))
+
+    def interpolated(self) -> "Series":
+        """With straight lines across the holes."""
+        periods, seen = np.arange(len(self.values)), self.observed
+        columns = np.column_stack([self.values, self.exog]).T
+        filled = np.column_stack(
+            [np.interp(periods, periods[seen], c[seen]) for c in columns]
+        )
+        return replace(self, values=filled[:, 0], exog=filled[:, 1:])
+
     def _take(self, index: Any) -> "Series":
         return replace(
             self,
@@ -76,6 +90,8 @@ def read_series(
 ) -> Series:
     """Apply the input rules. Ends are trimmed, and data judged, only when fitting."""
     check_choice(missing, "missing", ("raise", "drop", "interpolate"))
+    if isinstance(X, Series):
+        return X
     whole = read_table(X)
     regressors = whole.find_all(exog, "exog")
     named = [] if target is None else [whole.find(target, "target")]
@@ -84,17 +100,16 @@ def read_series(
     table = whole if clock is None else whole.without_blank_rows([clock])
     name = table.find_target(target, [*regressors, *([] if clock is None else [clock])])
     data = np.column_stack([table.numbers(column) for column in (name, *regressors)])
-    data[np.isnan(data).any(axis=1)] = np.nan
+    data[np.isnan(data).any(axis=1), 0] = np.nan
     series = Series(
         data[:, 0], data[:, 1:], list(map(str, regressors)), table.rows, len(whole.rows)
     )
     if clock is not None:
         series = _in_time_order(series, table, table.times(clock))
 
-    present = np.flatnonzero(series.observed)
-    if not len(present):
+    if not series.observed.any():
         raise ValueError(f"{table.describe(name)} has no values: every row is NaN.")
-    inner = series._take(slice(present[0], present[-1] + 1))
+    inner = series.trimmed()
     if missing == "raise" and not inner.observed.all():
         raise ValueError(
             f"X has NaN or a missing-value marker inside the series, in "
@@ -165,7 +180,10 @@ def check_full_rank(design: Array, names: Sequence[str]) -> None:
     """Refuse regressors that repeat each other or the deterministic terms."""
     norms = np.linalg.norm(design, axis=0)
     pivots = np.diag(np.linalg.qr(design / np.where(norms > 0, norms, 1), mode="r"))
-    redundant = [*np.flatnonzero(np.abs(pivots) < 1e-11), *range(len(pivots), len(names))]
+    redundant = [
+        *np.flatnonzero(np.abs(pivots) < 1e-11),
+        *range(len(pivots), len(names)),
+    ]
     if redundant:
         raise ValueError(
             f"The regressor {names[redundant[0]]!r} is constant or collinear with the "

@@ -244,7 +244,9 @@ def labelled_like(X: Any, values: Array) -> Any:
     pandas = require("pandas", "pandas")
     if values.ndim == 1:
         return pandas.Series(values, index=X.index, name="prediction")
-    return pandas.DataFrame(values, index=X.index, columns=X.columns[-values.shape[1] :])
+    return pandas.DataFrame(
+        values, index=X.index, columns=X.columns[-values.shape[1] :]
+    )
 
 
 def make_frame(columns: dict[str, Any]) -> Any:

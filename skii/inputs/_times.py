@@ -50,7 +50,7 @@ def _split_clock(text: str) -> tuple[str, float]:
     return " ".join(re.split(r"[-/.,\s]+", text)), seconds
 
 
-def _parse(texts: list[str], layout: str) -> list[np.datetime64]:
+def _parse(texts: list[str], layout: str) -> list[Any]:
     """Dates in one layout, as far as the first text that does not follow it."""
     dates = []
     for text in texts:

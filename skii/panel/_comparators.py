@@ -15,14 +15,18 @@ _FLOATS_IN_BLOCK = 40_000
 
 
 def _slope(panel: Panel, time_effects: bool = False) -> float:
-    projection = Projection(panel.pairs, time_effects, panel.exog[:, :, 1:], panel.exog_names)
+    projection = Projection(
+        panel.pairs, time_effects, panel.exog[:, :, 1:], panel.exog_names
+    )
     lag = projection.residuals(panel.values[:, :-1])
     if np.abs(lag).max() <= 1e-13 * np.nanmax(np.abs(panel.values)):
         raise ValueError(
             "The lagged outcome does not vary once the effects are removed, so it has "
             "no slope. Use more units or periods."
         )
-    return float((lag * projection.residuals(panel.values[:, 1:])).sum() / (lag**2).sum())
+    return float(
+        (lag * projection.residuals(panel.values[:, 1:])).sum() / (lag**2).sum()
+    )
 
 
 def lsdv(
@@ -195,7 +199,10 @@ def wild_bootstrap(
     >>> wild_bootstrap(panel, random_state=0).confidence_interval[1] < 0.6
     True
     """
-    count, alpha = check_integer(n_replications, "n_replications", 2), check_alpha(alpha)
+    count, alpha = (
+        check_integer(n_replications, "n_replications", 2),
+        check_alpha(alpha),
+    )
     panel = usable_units(read_panel(X, target=target, entity=entity, time=time))
     panel = panel.take(np.lexsort(np.nan_to_num(panel.values).T))
     phi = float(_corrected(_slope(panel), panel))

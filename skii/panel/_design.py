@@ -16,7 +16,9 @@ def canonical_order(panel: Panel) -> Array:
     Simulated shocks are dealt out in this order, so results depend neither on the
     order of the rows nor on the ids. It must ignore the outcome, to keep the test exact.
     """
-    regressors = np.nan_to_num(panel.exog).transpose(0, 2, 1).reshape(-1, len(panel.units))
+    regressors = (
+        np.nan_to_num(panel.exog).transpose(0, 2, 1).reshape(-1, len(panel.units))
+    )
     return np.lexsort([*regressors, *panel.pairs.T, *np.isnan(panel.values).T])
 
 

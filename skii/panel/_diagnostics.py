@@ -1,8 +1,9 @@
 """Inference that follows the set: the regressors, and the equality of variances."""
 
 import numpy as np
+from scipy.special import digamma, gammaincc, polygamma
 
-from .._random import Stream, generator
+from .._random import Stream
 from .._typing import Array
 from ..inference._confidence_set import ConfidenceSet
 from ..inference._monte_carlo import is_kept, n_rejecting_ranks, single_result
@@ -24,14 +25,15 @@ def equal_variance_pvalue(simulation: Simulation, values: Array, phi: float) -> 
     dof = design.pairs.sum(axis=1) - 1
     observed = _bartlett((design.quasi_residuals(values, phi) ** 2).sum(axis=-1), dof)
     if simulation.is_wishart:
-        rng = generator(simulation.seed, Stream.DIAGNOSTIC)
-        draws = (rng.chisquare(dof)[None] for _ in range(N_VARIANCE_REPLICATIONS))
-    else:
-        blocks = simulation.raw_shocks({Stream.DIAGNOSTIC: N_VARIANCE_REPLICATIONS})
-        residuals = (design.regression.residuals(block[:, :, 2:]) for block in blocks)
-        draws = ((block**2).sum(axis=-1) for block in residuals)
-    simulated = np.concatenate([_bartlett(squares, dof) for squares in draws])
-    return single_result(float(observed), simulated).pvalue
+        # For many normal units, a gamma law with the statistic's exact mean and variance.
+        half, total = dof / 2, dof.sum() / 2
+        mean = 2 * half @ (digamma(total) - digamma(half) + np.log(half / total))
+        variance = 4 * (half**2 @ polygamma(1, half) - total**2 * polygamma(1, total))
+        return float(gammaincc(mean**2 / variance, observed * mean / variance))
+    blocks = simulation.raw_shocks({Stream.DIAGNOSTIC: N_VARIANCE_REPLICATIONS})
+    residuals = (design.regression.residuals(block[:, :, 2:]) for block in blocks)
+    simulated = [_bartlett((block**2).sum(axis=-1), dof) for block in residuals]
+    return single_result(float(observed), np.concatenate(simulated)).pvalue
 
 
 def regress(design: Design, outcome: Array) -> tuple[Array, Array]:
@@ -72,7 +74,9 @@ def exog_intervals(
     design = simulations[0].design
     if region.is_empty or not len(design.regression.exog):
         return np.full((len(design.regression.exog), 2), np.nan)
-    critical = np.max([_critical_values(s, region.alpha / 2) for s in simulations], axis=0)
+    critical = np.max(
+        [_critical_values(s, region.alpha / 2) for s in simulations], axis=0
+    )
     kept = region.points[is_kept(region.pvalues, region.alpha / 2), 0]
     ends = []
     # The upper end is convex in phi and the lower concave: the extremes suffice.

@@ -26,7 +26,9 @@ def _cleaned(design: Design, samples: Array, phi: float) -> Array:
     """
     if not design.free_start:
         return design.clean(samples)
-    return accumulate(phi, design.as_shocks(design.quasi_residuals(samples, phi)), "free")
+    return accumulate(
+        phi, design.as_shocks(design.quasi_residuals(samples, phi)), "free"
+    )
 
 
 def _simulated(design: Design, shocks: Array, phi: float) -> Array:
@@ -71,13 +73,16 @@ class RatioDistance(Distance):
         if design.free_scale:
             return np.stack(
                 [
-                    Moments.of(design.scaled(current - value * lag), design).forms(weights[:, k])
+                    Moments.of(design.scaled(current - value * lag), design).forms(
+                        weights[:, k]
+                    )
                     for k, value in enumerate(phi)
                 ]
             )
         # The residuals are linear in phi, so three values give the quadratic.
         low, middle, high = (
-            Moments.of(current - value * lag, design).forms(weights) for value in (-1, 0, 1)
+            Moments.of(current - value * lag, design).forms(weights)
+            for value in (-1, 0, 1)
         )
         at = phi[:, None, None]
         return middle + at * (high - low) / 2 + at**2 * ((high + low) / 2 - middle)
@@ -89,13 +94,20 @@ class RatioDistance(Distance):
         matrix = propagator(phi, design.n_periods, design.initial)
         is_large = len(design.groups) * design.n_periods > design.n_units
         if is_large or (design.time_effects and len(design.groups) > 1):
-            return np.concatenate([self._by_paths(block, phi) for block in blocks], axis=2)
+            return np.concatenate(
+                [self._by_paths(block, phi) for block in blocks], axis=2
+            )
         # The last form is the unit's own sum of squares, which it is divided by.
-        own = [np.diag(g.observed) - np.outer(g.observed, g.observed) / g.observed.sum() for g in design.groups]
+        own = [
+            np.diag(g.observed) - np.outer(g.observed, g.observed) / g.observed.sum()
+            for g in design.groups
+        ]
         forms = np.concatenate([self.forms, np.array(own)[:, None]], axis=1)
         weights = matrix.swapaxes(1, 2) @ forms[:, :, None] @ matrix
         weights = _pack(weights + weights.swapaxes(3, 4))
-        return np.concatenate([self._by_units(block, weights) for block in blocks], axis=2)
+        return np.concatenate(
+            [self._by_units(block, weights) for block in blocks], axis=2
+        )
 
     def _by_paths(self, shocks: Array, phi: Array) -> Array:
         design = self.design
@@ -157,11 +169,19 @@ class PathDistance(Distance):
     chunk_size = 8
 
     def __init__(
-        self, test: MonteCarloTest, simulation: Simulation, plugin: Plugin, samples: Array
+        self,
+        test: MonteCarloTest,
+        simulation: Simulation,
+        plugin: Plugin,
+        samples: Array,
     ) -> None:
         super().__init__(test, simulation.seed, plugin.blocks)
         simulation.check_cost(_N_COSTLY_POINTS)
-        self.simulation, self.design, self.plugin = simulation, simulation.design, plugin
+        self.simulation, self.design, self.plugin = (
+            simulation,
+            simulation.design,
+            plugin,
+        )
         self.samples = samples
         check_observed(self._apply(_cleaned(self.design, samples, 0.0)))
 

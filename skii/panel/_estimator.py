@@ -1,5 +1,6 @@
 """Exact confidence sets for dynamic panels with fixed effects."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,19 @@ from ..inference._base import DynamicEstimator
 from ..inference._monte_carlo import MonteCarloTest
 from ..inference._point_test import running
 from ..inference._search import grid_points, search, warn_if_empty, warn_if_misspecified
-from ..inputs._options import check_choice, check_count, check_flag, check_integer, check_laws
+from ..inputs._options import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_integer,
+    check_laws,
+)
 from ..inputs._panel import Panel, read_future_panel, read_panel, usable_units
 from ..inputs._table import labelled_frame, labelled_like
 from ._diagnostics import equal_variance_pvalue, exog_intervals
 from ._model import FittedPanel
 from ._problem import Problem
-from ._process import PanelSpace, check_initial, half_life
+from ._process import PanelSpace, accumulate, check_initial, half_life
 
 _VARIANCE_LEVEL = 0.01
 
@@ -198,8 +205,27 @@ class PanelARIndirectCS(DynamicEstimator):
     def _test_samples(self, samples: list[Any], seed: int) -> Any:
         return self._problem(samples, seed).point_test(self.auxiliary)
 
+    def _space(self) -> PanelSpace:
+        return PanelSpace(0)
+
+    def _simulate_like(
+        self, X: Any, point: Array, count: int, rng: np.random.Generator
+    ) -> list[Panel]:
+        """Samples at ``point`` with the layout of X, and none of its values."""
+        panel, initial = usable_units(self._read(X)), check_initial(self.initial)
+        n_units, n_periods = panel.values.shape
+        shocks = check_laws(self.errors)[0].draw(rng, (count, n_units, n_periods + 1))
+        panels = accumulate(
+            point[0], shocks, "stationary" if initial == "free" else initial
+        )
+        holes = np.isnan(panel.values)
+        return [replace(panel, values=np.where(holes, np.nan, y)) for y in panels]
+
+    def _past(self) -> Array:
+        return self._model.panel.values
+
     def _fit(self, X: Any) -> dict[str, Any]:
-        points = grid_points(self.grid, PanelSpace(0))
+        points = grid_points(self.grid, self._space())
         problem = self._problem([X], draw_seed(self.random_state))
         design, values = problem.design, problem.samples[0]
         with running(self.n_jobs, self.verbose) as runner:
@@ -209,7 +235,9 @@ class PanelARIndirectCS(DynamicEstimator):
             specification = None
             if self.auxiliary == "likelihood":
                 distance = problem.point_test("lsdv")
-                checked = search(problem.specification_test(), None, runner, only_best=True)
+                checked = search(
+                    problem.specification_test(), None, runner, only_best=True
+                )
                 specification = checked.confidence_set
             criterion = distance.criteria[0]
             error = criterion.standard_errors(found.best, test.space.allowed)
@@ -217,7 +245,9 @@ class PanelARIndirectCS(DynamicEstimator):
             intervals = exog_intervals(problem.simulations, values, region)
             equal = None
             if not design.free_scale:
-                equal = max(equal_variance_pvalue(s, values, phi) for s in problem.simulations)
+                equal = max(
+                    equal_variance_pvalue(s, values, phi) for s in problem.simulations
+                )
 
         remedy = "Try initial='free', unit_scale='free' or time_effects=True."
         warn_if_empty(region, points is not None, remedy)
@@ -230,7 +260,9 @@ class PanelARIndirectCS(DynamicEstimator):
                 AssumptionWarning,
             )
         panel, space = problem.panel, test.space
-        model = FittedPanel(panel, problem.order, design, phi, problem.simulations[0].law)
+        model = FittedPanel(
+            panel, problem.order, design, phi, problem.simulations[0].law
+        )
         exog_errors = np.hypot(model.standard_errors, model.sensitivity * error[0])
         bands = region._range(space.responses)
         lives = region._range(lambda at: half_life(at[:, 0]))
@@ -249,7 +281,8 @@ class PanelARIndirectCS(DynamicEstimator):
             "half_life_interval_": lives,
             "unit_root_pvalue_": unit_root,
             "equal_variance_pvalue_": equal,
-            "specification_pvalue_": specification and float(specification.pvalues.max()),
+            "specification_pvalue_": specification
+            and float(specification.pvalues.max()),
             "units_": panel.units,
             "scale_": model.scale,
             "n_observations_": int((~np.isnan(values)).sum()),
@@ -352,7 +385,9 @@ class PanelARIndirectCS(DynamicEstimator):
         """
         check_is_fitted(self)
         count = check_count(n_panels, "n_panels", self._model.panel.values.size)
-        panels = self._model.sample(generator(draw_seed(random_state), Stream.DATA), count)
+        panels = self._model.sample(
+            generator(draw_seed(random_state), Stream.DATA), count
+        )
         return panels[0] if n_panels is None else panels
 
     def summary(self) -> Summary:
@@ -394,4 +429,6 @@ class PanelARIndirectCS(DynamicEstimator):
         notes = [note]
         if len(self.exog_intervals_):
             notes.append("Regressors must be strictly exogenous.")
-        return self._summarise("Panel AR(1) confidence set", facts, notes, self.exog_intervals_)
+        return self._summarise(
+            "Panel AR(1) confidence set", facts, notes, self.exog_intervals_
+        )

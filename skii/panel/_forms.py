@@ -35,11 +35,15 @@ def difference_forms(group: Group, lags: list[int]) -> Array:
     return np.stack([differences[k:].T @ differences[: n - k] for k in (0, *lags)])
 
 
-def likelihood_forms(group: Group, phi: Array, initial: str | float) -> tuple[Array, Array]:
+def likelihood_forms(
+    group: Group, phi: Array, initial: str | float
+) -> tuple[Array, Array]:
     """Gaussian forms of the differences between observed periods, and log determinants."""
     contrasts = np.diff(np.eye(len(group.observed))[group.observed], axis=0)
     loadings = contrasts @ propagator(phi, len(group.observed), initial)
     root = np.linalg.cholesky(loadings @ loadings.swapaxes(1, 2))
-    whitened = np.linalg.solve(root, np.broadcast_to(contrasts, (len(phi), *contrasts.shape)))
+    whitened = np.linalg.solve(
+        root, np.broadcast_to(contrasts, (len(phi), *contrasts.shape))
+    )
     log_determinant = 2 * np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
     return whitened.swapaxes(1, 2) @ whitened, log_determinant

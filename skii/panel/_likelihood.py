@@ -15,7 +15,9 @@ class PanelLikelihoodRatio(LikelihoodRatio):
 
     chunk_size = 32
 
-    def __init__(self, test: MonteCarloTest, simulation: Simulation, samples: Array) -> None:
+    def __init__(
+        self, test: MonteCarloTest, simulation: Simulation, samples: Array
+    ) -> None:
         super().__init__(test, simulation.seed)
         self.simulation, self.design = simulation, simulation.design
         design = self.design
@@ -28,7 +30,9 @@ class PanelLikelihoodRatio(LikelihoodRatio):
         # The alternatives are about one standard error apart.
         self.n_alternatives = int(np.clip(2 * np.sqrt(self.n_free), 32, 2048))
         check_memory(
-            4 * simulation.n_moments * (1 + 3 * self.n_alternatives / simulation.n_panels),
+            4
+            * simulation.n_moments
+            * (1 + 3 * self.n_alternatives / simulation.n_panels),
             f"auxiliary='likelihood' on {len(design.groups):,} patterns of periods",
             "Use auxiliary='lsdv', or lower n_replications.",
         )
@@ -40,7 +44,9 @@ class PanelLikelihoodRatio(LikelihoodRatio):
     def _forms(self, phi: Array) -> Array:
         """Shape (n_groups, len(phi), T, T), with the determinant folded in."""
         design = self.design
-        parts = [likelihood_forms(group, phi, design.initial) for group in design.groups]
+        parts = [
+            likelihood_forms(group, phi, design.initial) for group in design.groups
+        ]
         log_determinant = sum(g.size * part[1] for g, part in zip(design.groups, parts))
         n_differences = design.observed.sum() - design.n_units
         scale = np.exp(log_determinant / n_differences)[:, None, None]
@@ -63,7 +69,9 @@ class PanelLikelihoodRatio(LikelihoodRatio):
             forms = np.concatenate([null, alternatives], axis=1)[:, None]
             values = simulated_forms(self.design, moments, forms, phi)[0]
             values = values[:, self.test.n_calibration :]
-            simulated.append(self._mix(values[1:]) + self.n_free / 2 * np.log(values[0]))
+            simulated.append(
+                self._mix(values[1:]) + self.n_free / 2 * np.log(values[0])
+            )
             own = self.observed.forms(null)[0]
             observed.append(self.numerator + self.n_free / 2 * np.log(own))
         return np.array(observed), np.array(simulated)

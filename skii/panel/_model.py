@@ -57,7 +57,9 @@ class FittedPanel:
     def predict(self, panel: Panel) -> Array:
         """One-step predictions, learning each unit's intercept from its earlier rows."""
         values, drive = panel.values, self._drive(panel.exog)
-        drive_known = np.where(np.isnan(drive), np.nanmean(self._drive(self.panel.exog)), drive)
+        drive_known = np.where(
+            np.isnan(drive), np.nanmean(self._drive(self.panel.exog)), drive
+        )
         predictions = np.empty(values.shape)
         total = np.full(len(values), self.prior_count * self.intercepts.mean())
         count = np.full(len(values), self.prior_count)
@@ -78,12 +80,16 @@ class FittedPanel:
 
     def forecast(self, exog: Array) -> tuple[Array, Array]:
         """Forecasts after the last period, and how far ahead each is for its unit."""
-        values = np.pad(self.panel.values, [(0, 0), (0, exog.shape[2])], constant_values=np.nan)
+        values = np.pad(
+            self.panel.values, [(0, 0), (0, exog.shape[2])], constant_values=np.nan
+        )
         past = self._drive(self.panel.exog)
         # A regressor that was not observed is taken at its unit's mean.
         past = np.where(np.isnan(past), np.nanmean(past, axis=1, keepdims=True), past)
         past[:, 1:] += self.period_effects
-        drive = np.hstack([past, self._drive(exog)]) + self._shrunk_intercepts()[:, None]
+        drive = (
+            np.hstack([past, self._drive(exog)]) + self._shrunk_intercepts()[:, None]
+        )
         ahead = np.zeros(values.shape, dtype=int)
         for t in range(1, values.shape[1]):
             unknown = np.isnan(values[:, t])
@@ -109,7 +115,9 @@ class FittedPanel:
         values = self.panel.values
         drive = np.nan_to_num(self._drive(self.panel.exog)) + self.intercepts[:, None]
         drive[:, 1:] += self.period_effects
-        panels = drive + self.unit_scales[:, None] * self.law.draw(rng, (n_panels, *values.shape))
+        panels = drive + self.unit_scales[:, None] * self.law.draw(
+            rng, (n_panels, *values.shape)
+        )
         first = np.argmax(~np.isnan(values), axis=1)
         for t in range(values.shape[1]):
             if t:

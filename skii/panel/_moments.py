@@ -63,7 +63,9 @@ def _gaussian_moments(
     rank = min(n_units - 1, size)
     root = np.tril(rng.standard_normal((n_panels, size, rank)), -1)
     diagonal = np.arange(rank)
-    root[:, diagonal, diagonal] = np.sqrt(rng.chisquare(n_units - 1 - diagonal, (n_panels, rank)))
+    root[:, diagonal, diagonal] = np.sqrt(
+        rng.chisquare(n_units - 1 - diagonal, (n_panels, rank))
+    )
     mean = rng.standard_normal((n_panels, size, 1))
     root = np.concatenate([root, mean], axis=2)
     return root @ root.swapaxes(1, 2), np.sqrt(n_units) * mean[:, :, 0]
@@ -82,7 +84,9 @@ class Simulation:
         }
         self.n_panels = sum(self.counts.values())
         self.n_shocks = self.n_panels * design.n_units * (design.n_periods + 1)
-        self.n_moments = self.n_panels * len(design.groups) * (design.n_periods + 1) ** 2
+        self.n_moments = (
+            self.n_panels * len(design.groups) * (design.n_periods + 1) ** 2
+        )
         # With few shocks, drawing them all costs little, and gives a user's own
         # transformer the very panels that the built-in statistics see.
         self.is_wishart = (
@@ -151,7 +155,9 @@ class Simulation:
         return moments
 
 
-def simulated_forms(design: Design, moments: Moments, forms: Array, phi: Array) -> Array:
+def simulated_forms(
+    design: Design, moments: Moments, forms: Array, phi: Array
+) -> Array:
     """Forms of the cleaned panels, shape (len(phi), n_forms, n_panels).
 
     ``forms`` has shape (n_groups, len(phi) or 1, n_forms, T, T).

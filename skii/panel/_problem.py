@@ -38,7 +38,12 @@ class Problem:
         seed: int,
     ) -> None:
         check_same_layout([(np.isnan(p.values), p.exog) for p in panels])
-        self.panel, self.test, self.alpha, self.horizon = panels[0], test, alpha, horizon
+        self.panel, self.test, self.alpha, self.horizon = (
+            panels[0],
+            test,
+            alpha,
+            horizon,
+        )
         if self.panel.exog_names and initial not in ("stationary", "free"):
             raise ValueError(
                 "exog implies a free start, because the first observations depend on "
@@ -68,7 +73,9 @@ class Problem:
                 "The panel is too short: a free start (initial='free', or exog) needs "
                 "units with at least 4 consecutive periods. A stated start needs 3."
             )
-        left = np.abs(design.regression.residuals(self.samples[..., 1:])).max(axis=(1, 2))
+        left = np.abs(design.regression.residuals(self.samples[..., 1:])).max(
+            axis=(1, 2)
+        )
         if np.any(left <= 1e-13 * np.nanmax(np.abs(self.samples), axis=(1, 2))):
             raise ValueError(
                 "Nothing is left of the outcome once the effects and regressors are "
@@ -83,7 +90,10 @@ class Problem:
             "Use fewer periods; for one long series, use ARMAIndirectCS.",
         )
         forms = np.stack([forms_of(group) for group in design.groups])
-        criteria = [RatioDistance(self.test, s, forms, self._centred()) for s in self.simulations]
+        criteria = [
+            RatioDistance(self.test, s, forms, self._centred())
+            for s in self.simulations
+        ]
         return self._point_test(criteria, self.simulations[0].has_moments)
 
     def _centred(self) -> Array:
@@ -103,10 +113,14 @@ class Problem:
             return self._ratios(lsdv_forms, 2)
         samples = self._centred()
         if auxiliary == "likelihood":
-            ratios = [PanelLikelihoodRatio(self.test, s, samples) for s in self.simulations]
+            ratios = [
+                PanelLikelihoodRatio(self.test, s, samples) for s in self.simulations
+            ]
             return self._point_test(ratios, True)
         plugin = panel_plugin(auxiliary, self.design)
-        criteria = [PathDistance(self.test, s, plugin, samples) for s in self.simulations]
+        criteria = [
+            PathDistance(self.test, s, plugin, samples) for s in self.simulations
+        ]
         return self._point_test(criteria, False)
 
     def specification_test(self) -> PointTest:

@@ -1,0 +1,123 @@
+"""Maximum likelihood for a series: standardising it, and choosing its order."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Array
+from ..inputs._series import Series, check_full_rank, check_length
+from ._likelihood import Likelihood
+from ._optimise import Maxima, maximise
+from ._process import windows
+
+CRITERIA = ("aic", "bic", "hq")
+
+
+@dataclass(frozen=True)
+class Standardised:
+    """The series and its regressors in units that suit the optimiser.
+
+    ``regressors`` begins with a column of ones if there is an intercept.
+    """
+
+    values: Array
+    regressors: Array
+    centre: float
+    spread: float
+    exog_centre: Array
+    exog_spread: Array
+    has_intercept: bool
+
+    @classmethod
+    def of(cls, series: Series, has_intercept: bool) -> "Standardised":
+        seen = series.observed
+        known, exog = series.values[seen], series.exog[seen]
+        centre = float(np.median(known)) if has_intercept else 0.0
+        changes = np.abs(np.diff(known))
+        spread = float(np.median(changes[changes > 0]))
+        exog_centre = exog.mean(axis=0) * has_intercept
+        exog_spread = np.abs(exog - exog_centre).max(axis=0)
+        exog_spread[exog_spread <= 1e-14 * np.abs(exog_centre)] = np.inf
+        regressors = (series.exog - exog_centre) / exog_spread
+        if has_intercept:
+            regressors = np.column_stack([np.ones(len(seen)), regressors])
+        if series.exog_names:
+            check_full_rank(
+                regressors[seen], ["const"] * has_intercept + series.exog_names
+            )
+        values = (series.values - centre) / spread
+        return cls(
+            values, regressors, centre, spread, exog_centre, exog_spread, has_intercept
+        )
+
+
+def check_enough(
+    series: Series, n_coefficients: int, n_terms: int, remedy: str
+) -> None:
+    """A few more complete windows than there are parameters."""
+    needed = 2 * n_coefficients + n_terms + 5
+    available = int(series.observed.sum())
+    if n_coefficients < available < len(series.values):
+        available = len(windows(series.values, n_coefficients)[1]) + n_coefficients
+    check_length(
+        available, needed, f"a model with {n_coefficients} coefficient(s)", remedy
+    )
+
+
+def information_criteria(data: Standardised, max_order: int) -> dict[str, Array]:
+    """Of least-squares autoregressions of order 0 to ``max_order``, on a common sample."""
+    rows, starts = windows(data.values, max_order)
+    n, n_terms = len(rows), data.regressors.shape[1]
+    columns = np.hstack([data.regressors[starts + max_order], rows[:, 1:], rows[:, :1]])
+    parts = np.asarray(np.linalg.qr(columns, mode="r"))[n_terms:, -1] ** 2
+    variances = np.maximum(np.cumsum(parts[::-1])[::-1] / n, 1e-300)
+    orders = np.arange(max_order + 1)
+    fit = np.log(variances) + 2 * np.log(data.spread)
+    penalties = dict(zip(CRITERIA, (2, np.log(n), 2 * np.log(np.log(n)))))
+    return {
+        "p": orders,
+        **{k: fit + (orders + n_terms) * v / n for k, v in penalties.items()},
+    }
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The maxima for one order, with the way back to the units of the data."""
+
+    data: Standardised
+    likelihood: Likelihood
+    maxima: Maxima
+    #: The period of each residual.
+    periods: Array
+
+    @classmethod
+    def of(
+        cls, data: Standardised, order: tuple[int, int], df: float | None
+    ) -> "Estimate":
+        rows, starts = windows(data.values, sum(order))
+        periods = starts + order[0]
+        likelihood = Likelihood(rows, data.regressors[periods], order)
+        if data.regressors.shape[1] > data.has_intercept:
+            names = ["const"] * data.has_intercept + ["exog"] * len(data.exog_spread)
+            check_full_rank(data.regressors[periods], names)
+        return cls(data, likelihood, maximise(likelihood, df), periods)
+
+    @property
+    def log_likelihoods(self) -> Array:
+        return self.maxima.values - self.likelihood.n_rows * np.log(self.data.spread)
+
+    @property
+    def exog_units(self) -> Array:
+        return self.data.spread / self.data.exog_spread
+
+    def unpack(self, index: int = 0) -> tuple[Array, float, Array, float, float]:
+        """Dynamics, intercept, coefficients of exog, scale and df at one maximum."""
+        data, theta = self.data, self.maxima.theta[index]
+        (r, _), p = self.likelihood.order, self.likelihood.n_dynamic
+        exog = theta[p + data.has_intercept : -2] * self.exog_units
+        intercept = 0.0
+        if data.has_intercept:
+            level = data.centre * (1 - theta[:r].sum()) * (1 - theta[r:p].sum())
+            intercept = float(data.spread * theta[p] + level - exog @ data.exog_centre)
+        scale, df = np.exp(theta[-2:]).tolist()
+        return theta[:p].copy(), intercept, exog, data.spread * scale, df

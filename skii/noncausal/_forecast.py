@@ -1,0 +1,166 @@
+"""Forecasts of a MAR whose parameters are taken as known.
+
+The noncausal component ``v_t = lag(L) y_t`` is observed, and its last s values say all
+that the sample knows about future shocks.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import toeplitz
+from scipy.signal import lfilter
+
+from .._random import Stream, generator
+from .._typing import Array
+from ..exceptions import AccuracyWarning, _warn
+from ._process import margins, memory, solve
+from ._sampler import Predictive, Sampler
+
+_N_DRAWS = 40_000
+_N_DRAWS_FOR_ROW = 2_000
+_MAX_SHOCKS = 2_000
+# Below this share of effective draws, probabilities can be off by more than 0.02.
+_MIN_SHARE = 0.015
+_NODE_STEP = 0.1
+
+
+@dataclass(frozen=True)
+class MARModel:
+    """``mean_drive`` is the usual value of the intercept plus the regressors' term."""
+
+    lag: Array
+    lead: Array
+    scale: float
+    df: float
+    mean_drive: float = 0.0
+    seed: int = 0
+
+    @property
+    def level(self) -> float:
+        return self.mean_drive / (1 - self.lag.sum()) / (1 - self.lead.sum())
+
+    def _n_shocks(self, tolerance: float) -> int:
+        """A shock j periods ahead matters with a chance of about root ** (df j)."""
+        return memory(self.lead, tolerance ** (1 / min(self.df, 1.5)))
+
+    def _sampler(self, steps: int, n_draws: int, tolerance: float) -> Sampler:
+        s = len(self.lead)
+        n_shocks = min(self._n_shocks(tolerance), _MAX_SHOCKS) + s + steps
+        ahead = lfilter([1.0], np.append(1, -self.lead), np.eye(1, n_shocks)[0])
+        rows = toeplitz(np.eye(1, s + steps)[0], ahead)
+        outcomes = lfilter([1.0], np.append(1, -self.lag), rows[s:], axis=0)
+        return Sampler(
+            rows[:s], outcomes, self.df, n_draws, generator(self.seed, Stream.FORECAST)
+        )
+
+    def _known_part(self, recent: Array, drive: Array) -> tuple[Array, Array]:
+        """The state, and the path without future shocks.
+
+        ``recent`` holds the last r + s deviations of y from its level, and ``drive``
+        the deviations of the drive in the last s periods and the future ones.
+        """
+        r, s = len(self.lag), len(self.lead)
+        driven = solve(self.lag[:0], self.lead, drive)
+        component = np.convolve(recent, np.append(1, -self.lag))[r : r + s]
+        path = np.append(recent, driven[s:])
+        for t in range(r + s, len(path)):
+            path[t] += self.lag[::-1] @ path[t - r : t]
+        return (component - driven[:s]) / self.scale, self.level + path[r + s :]
+
+    def predictive(
+        self, values: Array, drive: Array, future_drive: Array
+    ) -> Predictive:
+        """The law of the values after ``values``, in the units of the data."""
+        p, s = len(self.lag) + len(self.lead), len(self.lead)
+        if len(values) < p or np.isnan(values[-p:]).any():
+            raise ValueError(
+                f"A forecast needs the last {p} observations, without holes. End the "
+                "series earlier, or fill them in."
+            )
+        drive = np.append(drive[len(drive) - s :], future_drive) - self.mean_drive
+        state, path = self._known_part(values[-p:] - self.level, drive)
+        law = self._sampler(len(future_drive), _N_DRAWS, 1e-5)(state)
+        self._warn_if_rough([law])
+        return replace(
+            law,
+            draws=path + self.scale * law.draws,
+            means=path + self.scale * law.means,
+            deviations=self.scale * law.deviations,
+        )
+
+    def predict(self, values: Array, drive: Array) -> Array:
+        """The mean of each value given the earlier ones and its own regressors.
+
+        Before the series the level stands in, and at a hole the prediction does.
+        """
+        p, s = len(self.lag) + len(self.lead), len(self.lead)
+        deviations = np.append(np.zeros(p), values - self.level)
+        drive = np.append(np.zeros(s), np.nan_to_num(drive - self.mean_drive))
+        sampler = self._sampler(1, _N_DRAWS_FOR_ROW, 1e-3)
+        means: dict[tuple[float, ...], float] = {}
+        rough: list[Predictive] = []
+
+        def mean_at(state: Array) -> float:
+            key = tuple(state)
+            if key not in means:
+                law = sampler(state)
+                means[key] = law.mean()[0]
+                if not rough and _is_rough(law):
+                    rough.append(law)
+            return means[key]
+
+        predictions = np.empty(len(values))
+        for t in range(len(values)):
+            state, path = self._known_part(deviations[t : t + p], drive[t : t + s + 1])
+            if s == 1:
+                # The mean is smooth and odd in one number: interpolate between nodes.
+                size = abs(state[0])
+                below = np.floor(np.arcsinh(size) / _NODE_STEP)
+                nodes = np.sinh(_NODE_STEP * np.array([[below], [below + 1]]))
+                ends = [mean_at(node) if node[0] else 0.0 for node in nodes]
+                surprise = np.sign(state[0]) * np.interp(size, nodes[:, 0], ends)
+            else:
+                surprise = mean_at(state)
+            predictions[t] = path[0] + self.scale * surprise
+            if np.isnan(values[t]):
+                deviations[t + p] = predictions[t] - self.level
+        self._warn_if_rough(rough)
+        return predictions
+
+    def _warn_if_rough(self, laws: list[Predictive]) -> None:
+        if self._n_shocks(1e-2) > _MAX_SHOCKS:
+            _warn(
+                "This forecast is not accurate: a lead root is so close to 1 that shocks "
+                f"more than {_MAX_SHOCKS:,} periods ahead matter. Model the differences "
+                "of the series instead.",
+                AccuracyWarning,
+            )
+        elif any(map(_is_rough, laws)):
+            _warn(
+                "This forecast is not accurate: the last observations are so extreme for "
+                f"the fitted errors (df = {self.df:.3g}) that it rests on "
+                f"{laws[0].effective_size:.0f} effective draws of {len(laws[0].weights):,}, "
+                "or on numbers near the limits of floating point. Check them for errors, "
+                "or fit heavier tails with df=.",
+                AccuracyWarning,
+            )
+
+    def simulate(
+        self, drive: Array, count: int, draw: Callable[[tuple[int, int]], Array]
+    ) -> Array:
+        """``count`` stationary series; ``draw(shape)`` gives shocks of unit scale."""
+        before, after = margins(self.lag, self.lead)
+        forcing = np.pad(drive - self.mean_drive, (before, after))
+        series = np.empty((count, len(drive)))
+        step = max(1_000_000 // len(forcing), 1)
+        for start in range(0, count, step):
+            shocks = self.scale * draw((min(step, count - start), len(forcing)))
+            series[start : start + step] = solve(self.lag, self.lead, forcing + shocks)[
+                :, before:-after
+            ]
+        return self.level + series
+
+
+def _is_rough(law: Predictive) -> bool:
+    return not (law.is_in_range and law.effective_size > _MIN_SHARE * len(law.weights))

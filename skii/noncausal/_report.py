@@ -1,0 +1,103 @@
+"""What a fitted MAR has to say for itself: cautions, and its summary."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._summary import Summary, format_intervals, format_number
+from .._typing import Array
+from ..exceptions import AssumptionWarning, ConvergenceWarning
+from ._covariance import COV_TYPES, Covariance
+from ._diagnostics import jarque_bera_pvalue
+from ._optimise import Maxima
+
+if TYPE_CHECKING:
+    from ._estimator import MixedCausalAR
+
+_GAUSSIAN_LEVEL = 0.01
+# A rival whose log-likelihood is this close is not clearly worse.
+_CLOSE = 2.0
+
+
+def cautions(maxima: Maxima, residuals: Array) -> list[tuple[str, type[Warning]]]:
+    """Warnings about the highest maximum."""
+    found: list[tuple[str, type[Warning]]] = []
+    if not maxima.converged[0]:
+        message = (
+            "The likelihood did not converge to a maximum. It has none if many residuals "
+            "can be exactly zero, as with rounded or repeated values. Try a fixed df or a "
+            "lower order."
+        )
+        found.append((message, ConvergenceWarning))
+    if maxima.on_edge[0]:
+        message = (
+            "The maximum is on the edge of the stationary region, where standard errors "
+            "do not hold. Difference or detrend the series."
+        )
+        found.append((message, ConvergenceWarning))
+    if (pvalue := jarque_bera_pvalue(residuals)) > _GAUSSIAN_LEVEL:
+        message = (
+            f"The residuals look Gaussian (Jarque-Bera p = {pvalue:.3f}), and Gaussian "
+            "errors do not identify lags from leads. Do not interpret the split; "
+            "confidence='exact' shows what the data can tell apart."
+        )
+        found.append((message, AssumptionWarning))
+    return found
+
+
+def explain(cov_type: str, covariance: Covariance) -> str:
+    return f"There are no '{cov_type}' standard errors: {covariance.problem}."
+
+
+def summarise(model: "MixedCausalAR") -> Summary:
+    region = model.confidence_set_
+    covariances = {name: model._covariances(name) for name in COV_TYPES}
+    level = f"{100 * (1 - region.alpha):g}% set"
+    table = [
+        ["", "estimate", "robust", "expected", "observed", "block_diagonal", level]
+    ]
+    for k, name in enumerate(model.param_names_):
+        numbers = [model.params_[k], *(c.errors[k] for c in covariances.values())]
+        intervals = (
+            format_intervals(region.intervals(name)) if name in region.names else ""
+        )
+        table.append([name, *map(format_number, numbers), intervals])
+
+    def with_error(value: float, error: float) -> str:
+        detail = f"std. error {format_number(error)}" if error else "fixed"
+        return (
+            f"{format_number(value)} ({'at its bound' if np.isinf(error) else detail})"
+        )
+
+    is_exact = hasattr(model._point_test, "criteria")
+    facts = [
+        ("Observations", f"{model.n_observations_:,}"),
+        ("Log-likelihood", f"{model.log_likelihood_:.4f}"),
+        ("Intercept", format_number(model.intercept_)),
+        ("Scale", with_error(model.scale_, model.scale_standard_error_)),
+        ("Degrees of freedom", with_error(model.df_, model.df_standard_error_)),
+        ("Converged", "yes" if model.converged_ else "no"),
+        ("Set", "rank test" if is_exact else f"Wald, {model._cov_type} covariance"),
+        ("Search", model.search_effort_),
+    ]
+    notes = ["The four middle columns are standard errors.", *model._cautions]
+    notes += [explain(name, c) for name, c in covariances.items() if c.problem]
+    if model.df_ <= 1:
+        notes.append("Robust errors were studied for df above 1 only.")
+    for other in model.local_maxima_[1:4]:
+        gap = model.log_likelihood_ - other["log_likelihood"]
+        at = ", ".join(map(format_number, other["params"]))
+        close = ", too close to rule out" if gap < _CLOSE else ""
+        notes.append(f"Another local maximum: ({at}), lower by {gap:.2f}{close}.")
+    notes += model._set_notes()
+    if not is_exact:
+        notes.append("The Wald set is approximate, and sees only the highest maximum.")
+    elif len(model.split_table_["lags"]) > 1:
+        notes.append(
+            "The rank test is exact for i.i.d. continuous errors and an order fixed in "
+            "advance. This order was chosen on the same data, so coverage is approximate."
+        )
+    else:
+        notes.append("Exact if the errors are i.i.d. and continuous, of any law.")
+    title = "MAR({}, {}) with Student-t errors".format(*model.order_)
+    return Summary(title, facts, table, notes)

@@ -1,0 +1,88 @@
+"""Residual diagnostics of a mixed causal and noncausal autoregression."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from .._typing import Array
+from ..inference._base import final_estimator
+from ..noncausal import ResidualDiagnostics
+from ._style import BLUE, GREY, SKY, VERMILION, Display
+
+
+class ResidualDisplay(Display):
+    """Residuals over time, against the fitted law, and their rank autocorrelations.
+
+    Parameters
+    ----------
+    residuals : ndarray of shape (n_residuals,)
+        Divided by the fitted scale.
+    df : float
+        The fitted degrees of freedom.
+    diagnostics : ResidualDiagnostics
+        The tests to report.
+
+    Examples
+    --------
+    >>> from skii import MixedCausalAR
+    >>> from skii.datasets import make_mar
+    >>> from skii.plot import ResidualDisplay
+    >>> model = MixedCausalAR((0, 1)).fit(make_mar(lead=0.7, df=2, random_state=0))
+    >>> ResidualDisplay.from_estimator(model).ax_.shape
+    (2, 2)
+    """
+
+    def __init__(
+        self, residuals: Array, df: float, diagnostics: ResidualDiagnostics
+    ) -> None:
+        self.residuals = residuals
+        self.df = df
+        self.diagnostics = diagnostics
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, *, n_lags: int = 10, ax: Any = None
+    ) -> "ResidualDisplay":
+        """Draw the diagnostics of a fitted :class:`~skii.MixedCausalAR`."""
+        model = final_estimator(estimator)
+        if not hasattr(model, "diagnostics"):
+            raise ValueError("ResidualDisplay needs a fitted MixedCausalAR.")
+        return cls(
+            model.residuals_ / model.scale_, model.df_, model.diagnostics(n_lags)
+        ).plot(ax)
+
+    def plot(self, ax: Any = None) -> "ResidualDisplay":
+        """Draw on a 2 x 2 array of Axes, within one Axes, or on a new figure."""
+        (series, law), (levels, sizes) = self._axes(ax, (2, 2))
+        n, tests = len(self.residuals), self.diagnostics
+        series.plot(self.residuals, color=BLUE, lw=0.8)
+        series.set(xlabel="period", ylabel="residual / scale")
+        series.set_title(
+            f"Normality: p = {tests.normality_pvalue:.3f}", fontsize="medium"
+        )
+
+        quantiles = stdtrit(self.df, np.arange(1, n + 1) / (n + 1))
+        law.plot(quantiles, np.sort(self.residuals), ".", color=BLUE, ms=4)
+        law.plot(quantiles, quantiles, color=VERMILION, ls="--", lw=1)
+        law.set(xlabel=f"quantile of t({self.df:.3g})", ylabel="residual / scale")
+        law.set_title(f"Student t: p = {tests.student_t_pvalue:.3f}", fontsize="medium")
+
+        for panel, name, values, pvalue in [
+            (levels, "Residuals", tests.autocorrelations, tests.autocorrelation_pvalue),
+            (
+                sizes,
+                "Their sizes",
+                tests.volatility_autocorrelations,
+                tests.volatility_pvalue,
+            ),
+        ]:
+            panel.axhspan(
+                -1.96 / np.sqrt(n), 1.96 / np.sqrt(n), color=SKY, alpha=0.3, lw=0
+            )
+            panel.bar(np.arange(1, len(values) + 1), values, width=0.4, color=BLUE)
+            panel.axhline(0, color=GREY, lw=0.6)
+            panel.set(xlabel="lag", ylabel="rank autocorrelation")
+            panel.locator_params(axis="x", integer=True)
+            panel.set_title(f"{name}: p = {pvalue:.3f}", fontsize="medium")
+        return self

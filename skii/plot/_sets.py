@@ -1,0 +1,240 @@
+"""Confidence sets and p-value curves."""
+
+from typing import Any
+
+import numpy as np
+
+from .._extras import require
+from .._typing import Array
+from ..inference import ConfidenceSet
+from ..inference._base import final_estimator
+from ._style import BLUE, GREY, SKY, VERMILION, Display, level, position_of, say_empty
+
+
+def _estimate(model: Any) -> Array:
+    return model.params_[: len(model.confidence_set_.names)]
+
+
+class PValueDisplay(Display):
+    """The p-value along one parameter, with the set shaded.
+
+    With several parameters the curve is the largest p-value over the others.
+
+    Parameters
+    ----------
+    confidence_set : ConfidenceSet
+        The set.
+    name : str, optional
+        The parameter; by default the first.
+
+    Examples
+    --------
+    >>> from skii import PanelARIndirectCS
+    >>> from skii.datasets import make_panel_ar
+    >>> from skii.plot import PValueDisplay
+    >>> model = PanelARIndirectCS(random_state=0).fit(make_panel_ar(random_state=0))
+    >>> PValueDisplay.from_estimator(model).ax_.get_xlabel()
+    'ar.L1'
+    """
+
+    def __init__(
+        self, confidence_set: ConfidenceSet, *, name: str | None = None
+    ) -> None:
+        self.confidence_set = confidence_set
+        self.name = name
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, *, name: str | None = None, ax: Any = None
+    ) -> "PValueDisplay":
+        """Draw the curve of a fitted estimator, or of a pipeline that ends in one."""
+        return cls(final_estimator(estimator).confidence_set_, name=name).plot(ax)
+
+    def plot(self, ax: Any = None) -> "PValueDisplay":
+        """Draw on ``ax``, or on a new figure."""
+        ax, region = self._axes(ax), self.confidence_set
+        axis = position_of(self.name, region.names)
+        values, pvalues = _profile(region, axis)
+        ax.plot(values, pvalues, color=BLUE, label="p-value")
+        ax.axhline(
+            region.alpha, color=VERMILION, ls="--", label=f"α = {region.alpha:g}"
+        )
+        for k, (low, high) in enumerate(region.intervals(region.names[axis])):
+            label = None if k else f"{level(region.alpha)} set"
+            ax.axvspan(low, high, color=SKY, alpha=0.35, lw=1, label=label)
+        if region.is_empty:
+            say_empty(ax)
+        elif (span := np.ptp(region.bounds()[axis])) > 0:
+            low, high = region.bounds()[axis]
+            margin = 0.03 * span
+            ax.set_xlim(
+                max(low - span, values[0] - margin),
+                min(high + span, values[-1] + margin),
+            )
+        ylabel = "p-value" if len(region.names) == 1 else "largest p-value"
+        ax.set(xlabel=region.names[axis], ylabel=ylabel, ylim=(0, 1.02))
+        ax.legend()
+        return self
+
+
+def _profile(region: ConfidenceSet, axis: int) -> tuple[Array, Array]:
+    """For each value of a parameter, the point with the largest p-value near it."""
+    values = region.points[:, axis]
+    bins = np.unique(values, return_inverse=True)[1]
+    if len(region.names) > 1 and region._layout is not None and not region.is_empty:
+        # A refined search covers the other parameters only here and there at each value.
+        low, high = region.bounds()[axis]
+        bins = np.floor((values - low) / max(high - low, 1e-12) * 14.999)
+    order = np.lexsort((-region.pvalues, bins))
+    chosen = order[np.unique(bins[order], return_index=True)[1]]
+    return values[chosen], region.pvalues[chosen]
+
+
+class ConfidenceSetDisplay(Display):
+    """A confidence set: a region in two dimensions, and pairwise projections above.
+
+    With one parameter this is the p-value curve. A small set is enlarged in an inset.
+
+    Parameters
+    ----------
+    confidence_set : ConfidenceSet
+        The set.
+    estimate : array-like of shape (n_params,), optional
+        A point to mark as the estimate.
+    truth : array-like of shape (n_params,), optional
+        A point to mark as the true value.
+
+    Examples
+    --------
+    >>> from skii import ARMAIndirectCS
+    >>> from skii.datasets import make_arma
+    >>> from skii.plot import ConfidenceSetDisplay
+    >>> series = make_arma(ar=0.5, ma=0.3, random_state=0)
+    >>> model = ARMAIndirectCS(grid=0.1, random_state=0).fit(series)
+    >>> ConfidenceSetDisplay.from_estimator(model).ax_.get_ylabel()
+    'ma.L1'
+    """
+
+    def __init__(
+        self, confidence_set: ConfidenceSet, *, estimate: Any = None, truth: Any = None
+    ) -> None:
+        self.confidence_set = confidence_set
+        self.estimate = estimate
+        self.truth = truth
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, *, truth: Any = None, ax: Any = None
+    ) -> "ConfidenceSetDisplay":
+        """Draw the set of a fitted estimator, or of a pipeline that ends in one."""
+        model = final_estimator(estimator)
+        return cls(model.confidence_set_, estimate=_estimate(model), truth=truth).plot(
+            ax
+        )
+
+    def plot(self, ax: Any = None) -> "ConfidenceSetDisplay":
+        """Draw on ``ax``, or on a new figure. Above two parameters ``ax_`` is a grid."""
+        region = self.confidence_set
+        n_params = len(region.names)
+        if n_params == 1:
+            ax = PValueDisplay(region).plot(self._axes(ax)).ax_
+            if self.truth is not None:
+                ax.axvline(
+                    np.ravel(self.truth)[0], color="black", ls=":", label="true value"
+                )
+                ax.legend()
+        elif n_params == 2:
+            self._plane(self._axes(ax))
+        else:
+            self._pairs(self._axes(ax, (n_params - 1, n_params - 1)))
+        return self
+
+    def _marks(self, ax: Any, pair: list[int]) -> None:
+        style = {"ls": "", "mec": "white", "mew": 0.8, "zorder": 4}
+        if self.estimate is not None:
+            label = "least rejected" if self.confidence_set.is_empty else "estimate"
+            at = np.asarray(self.estimate)[pair]
+            ax.plot(*at, marker="o", ms=7, color=VERMILION, label=label, **style)
+        if self.truth is not None:
+            at = np.asarray(self.truth)[pair]
+            ax.plot(*at, marker="*", ms=13, color="black", label="true value", **style)
+
+    def _scatter(self, ax: Any, pair: list[int]) -> None:
+        region = self.confidence_set
+        inside = region.points[region.accepted][:, pair]
+        ax.scatter(*inside.T, s=6, color=SKY, lw=0, rasterized=True)
+
+    def _region(self, ax: Any) -> None:
+        region = self.confidence_set
+        points, first = np.unique(region.points, axis=0, return_index=True)
+        if np.linalg.matrix_rank(points - points[0]) < 2:
+            self._scatter(ax, [0, 1])
+        elif not region.is_empty:
+            # Triangles are chosen on the scale of the set, so that a thin one keeps its shape.
+            unit = np.maximum(
+                np.ptp(region.bounds(), axis=1), 1e-3 * np.ptp(points, axis=0)
+            )
+            triangles = (
+                require("matplotlib.tri", "plot")
+                .Triangulation(*(points / unit).T)
+                .triangles
+            )
+            mesh = (*points.T, triangles, region.accepted[first].astype(float))
+            ax.tricontourf(*mesh, levels=[0.5, 1.5], colors=[SKY], alpha=0.6)
+            if not region.accepted.all():
+                ax.tricontour(*mesh, levels=[0.5], colors=[BLUE], linewidths=1)
+        if region.names == ["ar.L1", "ma.L1"]:
+            ax.plot([-1, 1], [1, -1], color=GREY, ls="--", lw=1, label="roots cancel")
+        self._marks(ax, [0, 1])
+
+    def _plane(self, ax: Any) -> None:
+        region = self.confidence_set
+        ax.fill([], [], color=SKY, alpha=0.6, label=f"{level(region.alpha)} set")
+        self._region(ax)
+        low, high = region.points.min(axis=0), region.points.max(axis=0)
+        margin = np.where(high > low, 0.03 * (high - low), 0.1)
+        xlim, ylim = zip(low - margin, high + margin)
+        ax.set(xlabel=region.names[0], ylabel=region.names[1], xlim=xlim, ylim=ylim)
+        is_right, is_high = False, False
+        if region.is_empty:
+            say_empty(ax)
+        else:
+            bounds = region.bounds()
+            is_right, is_high = bounds.mean(axis=1) > (low + high) / 2
+            share = np.ptp(bounds, axis=1) / (2 * margin / 0.06)
+            if 0 < share.min() < 0.1 and share.max() < 0.45:
+                inset = ax.inset_axes(
+                    [0.12 if is_right else 0.57, 0.09 if is_high else 0.56, 0.4, 0.4]
+                )
+                self._region(inset)
+                xlim, ylim = bounds + 0.15 * np.ptp(bounds, axis=1)[:, None] * [-1, 1]
+                inset.set(xlim=xlim, ylim=ylim)
+                inset.tick_params(labelsize="small")
+                inset.locator_params(nbins=4)
+                ax.indicate_inset_zoom(inset, edgecolor=GREY)
+                ax.legend(loc=f"{'upper' if is_high else 'lower'} center")
+                return
+        ax.legend()
+
+    def _pairs(self, axes: Any) -> None:
+        region = self.confidence_set
+        low, high = region.points.min(axis=0), region.points.max(axis=0)
+        if not region.is_empty:
+            low, high = region.bounds().T
+        margin = np.where(high > low, 0.08 * (high - low), 0.1)
+        limits = np.column_stack([low - margin, high + margin])
+        for (row, column), ax in np.ndenumerate(axes):
+            if column > row:
+                ax.set_axis_off()
+                continue
+            self._scatter(ax, [column, row + 1])
+            self._marks(ax, [column, row + 1])
+            ax.set(xlabel=region.names[column], ylabel=region.names[row + 1])
+            ax.set(xlim=limits[column], ylim=limits[row + 1])
+        label = (
+            "empty set: model rejected"
+            if region.is_empty
+            else f"{level(region.alpha)} set"
+        )
+        axes[0, 0].scatter([], [], s=20, color=SKY, label=label)
+        axes[0, -1].legend(*axes[0, 0].get_legend_handles_labels(), loc="center")

@@ -1,0 +1,217 @@
+"""Impulse-response bands and forecast fans."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from ..inference._base import final_estimator
+from ._style import BLUE, CYCLE, GREY, SKY, Display, level, say_empty
+
+
+class ImpulseResponseDisplay(Display):
+    """An impulse response with its simultaneous band.
+
+    Parameters
+    ----------
+    horizons, response : ndarray of shape (n_horizons,)
+        The curve.
+    bands : ndarray of shape (n_horizons, 2)
+        Its band; NaN for an empty set.
+    alpha : float, default=0.05
+        One minus the coverage.
+    comparison : array-like of shape (n_horizons,), or dict of label -> such, optional
+        Other curves, such as the true response or a maximum-likelihood one.
+    ylabel : str, default="response to a unit shock"
+        The label of the vertical axis.
+
+    Examples
+    --------
+    >>> from skii import ARMAIndirectCS
+    >>> from skii.datasets import make_arma
+    >>> from skii.plot import ImpulseResponseDisplay
+    >>> model = ARMAIndirectCS((1, 0), random_state=0)
+    >>> model = model.fit(make_arma(ar=0.8, random_state=0))
+    >>> truth = {"true": 0.8**model.irf_horizons_}
+    >>> ImpulseResponseDisplay.from_estimator(model, comparison=truth).ax_.get_xlabel()
+    'horizon'
+    """
+
+    def __init__(
+        self,
+        horizons: Array,
+        response: Array,
+        bands: Array,
+        *,
+        alpha: float = 0.05,
+        comparison: Any = None,
+        ylabel: str = "response to a unit shock",
+    ) -> None:
+        self.horizons = horizons
+        self.response = response
+        self.bands = bands
+        self.alpha = alpha
+        self.comparison = comparison
+        self.ylabel = ylabel
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        *,
+        cumulative: bool = False,
+        comparison: Any = None,
+        ax: Any = None,
+    ) -> "ImpulseResponseDisplay":
+        """Draw the band of a fitted estimator; ``cumulative`` sums the responses."""
+        model = final_estimator(estimator)
+        if not hasattr(model, "irf_"):
+            raise ValueError(
+                "This estimator has no impulse response. Compute a band with "
+                "confidence_set_.project, and pass it to ImpulseResponseDisplay."
+            )
+        region, response, bands = model.confidence_set_, model.irf_, model.irf_bands_
+        if cumulative:
+            responses = model._point_test.space.responses
+            response, bands = (
+                response.cumsum(),
+                region._range(lambda p: responses(p).cumsum(1)),
+            )
+        ylabel = f"{'cumulative ' * cumulative}response to a unit shock"
+        return cls(
+            model.irf_horizons_,
+            response,
+            bands,
+            alpha=region.alpha,
+            comparison=comparison,
+            ylabel=ylabel,
+        ).plot(ax)
+
+    def plot(self, ax: Any = None) -> "ImpulseResponseDisplay":
+        """Draw on ``ax``, or on a new figure."""
+        curves = self.comparison
+        if not isinstance(curves, Mapping):
+            curves = {} if curves is None else {"comparison": curves}
+        if any(np.shape(curve) != np.shape(self.horizons) for curve in curves.values()):
+            raise ValueError(
+                f"comparison must have {len(self.horizons)} values, one for each horizon."
+            )
+        ax, is_empty = self._axes(ax), np.isnan(self.bands).all()
+        if is_empty:
+            say_empty(ax)
+        else:
+            label = f"{level(self.alpha)} simultaneous band"
+            ax.fill_between(
+                self.horizons, *self.bands.T, color=SKY, alpha=0.45, lw=0, label=label
+            )
+        ax.plot(
+            self.horizons,
+            self.response,
+            color=BLUE,
+            label="least rejected" if is_empty else "estimate",
+        )
+        for k, (label, curve) in enumerate(curves.items()):
+            colour, dashes = CYCLE[1 + k % (len(CYCLE) - 1)]
+            ax.plot(self.horizons, curve, color=colour, ls=dashes, label=label)
+        ax.axhline(0, color=GREY, lw=0.6)
+        ax.set(xlabel="horizon", ylabel=self.ylabel)
+        ax.locator_params(axis="x", integer=True)
+        ax.legend()
+        return self
+
+
+class ForecastDisplay(Display):
+    """A fan of pointwise prediction intervals after the last observations.
+
+    Parameters
+    ----------
+    history : ndarray of shape (n_timesteps,)
+        The last observations.
+    forecast : ndarray of shape (steps,)
+        The point forecasts.
+    intervals : dict of float -> ndarray of shape (steps, 2)
+        Prediction intervals by their coverage.
+
+    Examples
+    --------
+    >>> from skii import MixedCausalAR
+    >>> from skii.datasets import make_mar
+    >>> from skii.plot import ForecastDisplay
+    >>> model = MixedCausalAR((0, 1), random_state=0)
+    >>> model = model.fit(make_mar(lead=0.7, df=1.5, random_state=0))
+    >>> ForecastDisplay.from_estimator(model, steps=5).forecast.shape
+    (5,)
+    """
+
+    def __init__(
+        self, history: Array, forecast: Array, intervals: Mapping[float, Array]
+    ) -> None:
+        self.history = history
+        self.forecast = forecast
+        self.intervals = intervals
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        steps: int = 12,
+        *,
+        exog: Any = None,
+        levels: Sequence[float] = (0.5, 0.8, 0.95),
+        n_past: int = 50,
+        unit: Any = None,
+        history: Any = None,
+        ax: Any = None,
+    ) -> "ForecastDisplay":
+        """Draw the fan of a fitted estimator after its last ``n_past`` observations.
+
+        ``levels`` are the coverages. For a panel, ``unit`` is one of ``units_``, by
+        default the first. A :class:`~skii.MixedCausalAR` can forecast from another
+        ``history``.
+        """
+        model = final_estimator(estimator)
+        if not hasattr(model, "_past"):
+            raise ValueError(f"{type(model).__name__} does not forecast.")
+        options = {} if history is None else {"history": history}
+        past, forecast = model._past(**options), model.forecast(steps, exog, **options)
+        intervals = {
+            c: model.forecast_interval(steps, exog, alpha=1 - c, **options)
+            for c in levels
+        }
+        if hasattr(model, "units_"):
+            units = model.units_.tolist()
+            if unit is not None and unit not in units:
+                raise ValueError(f"unit must be one of units_; got {unit!r}.")
+            row = 0 if unit is None else units.index(unit)
+            past, forecast = past[row], np.asarray(forecast)[row, -steps:].astype(float)
+            intervals = {coverage: ends[row] for coverage, ends in intervals.items()}
+        return cls(past[-n_past:], forecast, intervals).plot(ax)
+
+    def plot(self, ax: Any = None) -> "ForecastDisplay":
+        """Draw on ``ax``, or on a new figure."""
+        ax, last = self._axes(ax), self.history[-1]
+        ahead = np.arange(len(self.forecast) + 1)
+        ax.plot(
+            np.arange(1 - len(self.history), 1),
+            self.history,
+            color="black",
+            lw=1.2,
+            label="observed",
+        )
+        for k, coverage in enumerate(sorted(self.intervals, reverse=True)):
+            ends = np.vstack([[last, last], self.intervals[coverage]])
+            shade = 0.2 + 0.4 * k / max(len(self.intervals) - 1, 1)
+            label = f"{level(1 - coverage)} interval"
+            ax.fill_between(ahead, *ends.T, color=SKY, alpha=shade, lw=0, label=label)
+        ax.plot(
+            ahead,
+            np.append(last, self.forecast),
+            color=BLUE,
+            ls="--",
+            label="mean forecast",
+        )
+        ax.set(xlabel="periods after the last observation", ylabel="series")
+        ax.locator_params(axis="x", integer=True)
+        ax.legend(loc="upper left")
+        return self

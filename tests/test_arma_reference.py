@@ -1,0 +1,253 @@
+"""The fast ARMA code against plain, slow implementations."""
+
+import numpy as np
+import pytest
+from scipy import linalg, special, stats
+from sklearn.pipeline import FeatureUnion
+from sklearn.preprocessing import FunctionTransformer
+from statsmodels.tsa.arima.model import ARIMA
+from statsmodels.tsa.arima_process import arma2ma, arma_acovf
+
+from skii import ARMAIndirectCS, MonteCarloTest, use_numba
+from skii._random import ErrorLaw
+from skii.arma._likelihood import alternatives
+from skii.arma._process import N_BURN_IN, Process
+from skii.auxiliary import Autocorrelation, LongAR, TwoSidedAR
+from skii.datasets import make_arma
+from skii.inputs._options import check_law
+
+from .helpers import SMALL, ignore_skii_warnings
+
+pytestmark = ignore_skii_warnings
+GRID = {"ar.L1": [-0.5, 0.4, 0.6, 0.99], "ma.L1": [-0.9, -0.4, 0.0, 0.3, 0.6, 0.99]}
+
+
+@pytest.fixture(params=[False, True], ids=["numpy", "numba"])
+def kernel(request):
+    with use_numba(request.param):
+        yield
+
+
+def plain_paths(model, ar, ma):
+    """One path at a time, from the shocks that the fit drew."""
+    simulation = model._point_test.criteria[0].simulation
+    (shocks,) = simulation.draw()
+    before = simulation.process.presample(np.array(ar, float), shocks.before)
+    for start, errors in zip(before.T, shocks.during.T):
+        w = list(start)
+        for error in errors:
+            w.append(error + sum(a * w[-k] for k, a in enumerate(ar, 1)))
+        periods = range(len(start), len(w))
+        yield np.array(
+            [w[t] + sum(b * w[t - k] for k, b in enumerate(ma, 1)) for t in periods]
+        )
+
+
+def plain_blocks(x, design):
+    x = x - design @ np.linalg.lstsq(design, x, rcond=None)[0]
+    t, n = np.arange(4, len(x) - 4), len(x)
+    around = np.column_stack([x[t + k] for k in (1, 2, 3, 4, -1, -2, -3, -4)])
+    behind = np.column_stack([x[8 - k : n - k] for k in range(1, 9)])
+    return [
+        np.linalg.lstsq(around, x[t], rcond=None)[0],
+        np.linalg.lstsq(behind, x[8:], rcond=None)[0],
+        np.array([x[k:] @ x[:-k] / (x @ x) for k in range(1, 9)]),
+    ]
+
+
+@pytest.mark.usefixtures("kernel")
+@pytest.mark.parametrize("weighting", ["identity", "optimal"])
+@pytest.mark.parametrize(("trend", "initial"), [("ct", "stationary"), ("n", "zero")])
+def test_shared_moments_give_the_plain_pvalues(trend, initial, weighting):
+    x = make_arma(60, ar=0.5, ma=0.3, random_state=0)
+    test = MonteCarloTest(39, 20, weighting)
+    model = ARMAIndirectCS(
+        trend=trend, initial=initial, test=test, grid=GRID, random_state=0
+    ).fit(x)
+    design = np.vander(np.arange(60.0), 2 if trend == "ct" else 0)
+    expected = []
+    for ar, ma in model.confidence_set_.points:
+        blocks = np.array(
+            [plain_blocks(y, design) for y in (x, *plain_paths(model, [ar], [ma]))]
+        )
+        distances = np.zeros(len(blocks))
+        for block in blocks.swapaxes(0, 1):
+            gaps = block - block[1:21].mean(axis=0)
+            weights = (
+                np.eye(8)
+                if weighting == "identity"
+                else np.linalg.inv(np.cov(block[1:21].T))
+            )
+            distances += np.diag(gaps @ weights @ gaps.T)
+        expected.append((1 + np.sum(distances[21:] >= distances[0])) / 40)
+    assert len(set(expected)) > 3
+    assert model.confidence_set_.pvalues.tolist() == expected
+
+
+def covariance(ar, ma, length, initial):
+    polynomials = np.append(1, -np.array(ar)), np.append(1, ma)
+    if initial == "stationary":
+        return linalg.toeplitz(arma_acovf(*polynomials, length))
+    loading = np.tril(linalg.toeplitz(arma2ma(*polynomials, length)))
+    return loading @ loading.T
+
+
+def dense_log_likelihood(series, ar, ma, design, initial):
+    """The density of the direction of the contrasts, up to a constant."""
+    contrasts = linalg.null_space(design.T) if design.size else np.eye(len(design))
+    matrix = contrasts.T @ covariance(ar, ma, len(design), initial) @ contrasts
+    z = contrasts.T @ series
+    forms = (z * np.linalg.solve(matrix, z)).sum(axis=0)
+    return -np.linalg.slogdet(matrix)[1] / 2 - len(matrix) / 2 * np.log(forms)
+
+
+@pytest.mark.usefixtures("kernel")
+@pytest.mark.parametrize(
+    ("ar", "ma", "trend", "initial"),
+    [
+        ([0.6], [0.3], "c", "stationary"),
+        ([0.99], [-0.9], "ct", "stationary"),
+        ([0.6], [0.99], "n", "zero"),
+        ([], [0.4], "n", "stationary"),
+        ([0.4], [], "c", "zero"),
+        ([0.5, 0.2], [0.4], "c", "stationary"),
+        ([0.5], [0.4, -0.3], "c", "stationary"),
+    ],
+    ids=str,
+)
+def test_likelihood_ratio_against_dense_matrices(ar, ma, trend, initial):
+    order, x = (len(ar), len(ma)), make_arma(30, ar=0.5, random_state=0)
+    options = {"trend": trend, "initial": initial, "test": SMALL, "grid": [[*ar, *ma]]}
+    model = ARMAIndirectCS(
+        order, auxiliary="likelihood", random_state=0, **options
+    ).fit(x)
+    design = np.vander(np.arange(30.0), len(trend.strip("n")))
+    series = np.column_stack([x, *plain_paths(model, ar, ma)])
+    ar_parts, ma_parts = alternatives(order, 30)
+    heights = [
+        dense_log_likelihood(series, a, b, design, initial)
+        for a in ar_parts
+        for b in ma_parts
+    ]
+    expected = special.logsumexp(heights, axis=0, b=1 / len(heights))
+    expected -= dense_log_likelihood(series, ar, ma, design, initial)
+    result = model.test_point([*ar, *ma])
+    assert [result.statistic, *result.null_distribution] == pytest.approx(
+        expected, abs=1e-5
+    )
+
+
+@pytest.mark.parametrize("auxiliary", ["average", "likelihood"])
+def test_sweeps_shortcuts_and_kernels_change_no_pvalue(auxiliary):
+    x = make_arma(150, ar=0.5, ma=0.3, random_state=0)
+    model = ARMAIndirectCS(auxiliary=auxiliary, grid=GRID, random_state=0)
+    with use_numba(True):
+        region = model.fit(x).confidence_set_
+    one_by_one = [model.test_point(point).pvalue for point in region.points]
+    with use_numba(False):
+        assert (
+            model.fit(x).confidence_set_.pvalues.tolist()
+            == region.pvalues.tolist()
+            == one_by_one
+        )
+
+
+def test_a_sweep_of_two_ma_coefficients():
+    grid = {"ma.L1": [0.2, 0.4, 0.6], "ma.L2": [-0.1, 0.1, 0.3]}
+    x = make_arma(80, ma=[0.4, 0.1], random_state=0)
+    model = ARMAIndirectCS((0, 2), grid=grid, random_state=0).fit(x)
+    region = model.confidence_set_
+    assert region.pvalues.tolist() == [
+        model.test_point(p).pvalue for p in region.points
+    ]
+
+
+def test_any_transformer_gives_the_pvalues_of_the_built_in():
+    x = make_arma(80, ar=0.5, ma=0.3, random_state=0)
+    parts = {"a": TwoSidedAR(2, 3), "b": LongAR(3), "c": Autocorrelation(11)}
+    wrapped = {
+        name: FunctionTransformer(part.transform) for name, part in parts.items()
+    }
+    fast, slow = (
+        ARMAIndirectCS(
+            auxiliary=FeatureUnion(list(members.items()), transformer_weights={"c": 3}),
+            grid=GRID,
+            random_state=0,
+        ).fit(x)
+        for members in (parts, wrapped)
+    )
+    assert (
+        fast.confidence_set_.pvalues.tolist() == slow.confidence_set_.pvalues.tolist()
+    )
+    assert fast.standard_errors_ == pytest.approx(slow.standard_errors_, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "errors", ["normal", stats.uniform(0, 12**0.5)], ids=["normal", "uniform"]
+)
+@pytest.mark.parametrize(
+    ("ar", "ma"), [([0.95], [0.5]), ([1.2, -0.5], [-0.3]), ([0.5], [0.2, 0.6])]
+)
+def test_the_start_is_stationary(ar, ma, errors):
+    count = 40_000 if errors == "normal" else 8000
+    x = make_arma(4, ar=ar, ma=ma, errors=errors, n_series=count, random_state=0)
+    expected = covariance(ar, ma, 4, "stationary")
+    assert np.cov(x.T) == pytest.approx(
+        expected, abs=4 * expected[0, 0] * np.sqrt(2 / count)
+    )
+
+
+def test_the_burn_in_is_the_recursion():
+    ar = np.array([1.3, -0.301])
+    before = np.random.default_rng(0).normal(size=(2 + N_BURN_IN, 1))
+    w = list(Process((2, 0), ErrorLaw(), True).presample(ar, before[:2])[:, 0])
+    for shock in before[2:, 0]:
+        w.append(ar[0] * w[-1] + ar[1] * w[-2] + shock)
+    found = Process((2, 0), check_law(stats.t(5)), True).presample(ar, before)
+    assert found[:, 0] == pytest.approx(w[-2:])
+
+
+@pytest.mark.parametrize(
+    ("ar", "ma"), [([0.7], [0.4]), ([0.5, 0.3], []), ([], [0.9, 0.2])]
+)
+def test_predictions_and_forecasts_against_statsmodels(ar, ma):
+    regressor = np.sin(np.arange(125.0))
+    x = (
+        make_arma(120, ar=ar, ma=ma, mean=10, scale=3, random_state=0)
+        + 2 * regressor[:120]
+    )
+    x[[40, 41, 118]] = np.nan
+    data = np.column_stack([x, regressor[:120]])
+    options = {"grid": [[*ar, *ma]], "target": 0, "exog": 1, "missing": "drop"}
+    model = ARMAIndirectCS((len(ar), len(ma)), **options).fit(data)
+    reference = ARIMA(x, regressor[:120], order=(len(ar), 0, len(ma)), trend="c")
+    params = np.array(
+        [*model.trend_coef_, model.params_[-1], *ar, *ma, model.scale_**2]
+    )
+    assert reference.score(params)[[0, 1, -1]] == pytest.approx(0, abs=1e-4)
+    fitted = reference.filter(params)
+    assert model.predict(data) == pytest.approx(fitted.fittedvalues)
+    assert model.score(data) == pytest.approx(
+        -np.nanmean((x - fitted.fittedvalues) ** 2)
+    )
+    ahead = fitted.get_forecast(5, exog=regressor[120:])
+    assert model.forecast(5, regressor[120:]) == pytest.approx(ahead.predicted_mean)
+    assert model.forecast_interval(5, regressor[120:]) == pytest.approx(
+        ahead.conf_int()
+    )
+    assert model.irf_ == pytest.approx(fitted.impulse_responses(40))
+
+
+def test_standard_errors_approach_those_of_least_squares():
+    x = make_arma(4000, ar=0.6, random_state=0)
+    model = ARMAIndirectCS((1, 0), auxiliary=LongAR(1), random_state=0).fit(x)
+    assert model.standard_errors_[0] == pytest.approx(np.sqrt(0.64 / 4000), rel=0.15)
+
+
+def test_standard_errors_are_infinite_where_roots_cancel():
+    x = make_arma(100, random_state=0)
+    assert np.isinf(ARMAIndirectCS(grid=[[0.5, -0.5]]).fit(x).standard_errors_).all()
+    assert np.isfinite(ARMAIndirectCS(grid=[[0.5, 0.5]]).fit(x).standard_errors_).all()
+    assert np.isinf(
+        ARMAIndirectCS(grid=[[0.5, 0.5]], auxiliary="first_ar").fit(x).standard_errors_
+    ).all()

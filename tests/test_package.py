@@ -1,0 +1,60 @@
+"""What importing the package needs, and how its parts depend on each other."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import skii
+from skii._extras import compiled_kernels
+
+EXTRAS = ["matplotlib", "tqdm", "pandas", "polars", "numba", "dask", "statsmodels"]
+
+
+def test_works_without_any_extra_and_names_the_missing_one():
+    code = f"""
+import sys
+class Block:
+    def find_spec(self, name, path=None, target=None):
+        if name.split(".")[0] in {EXTRAS}:
+            raise ModuleNotFoundError(name)
+sys.meta_path.insert(0, Block())
+import skii, skii.datasets, skii.model_selection, skii.plot
+model = skii.ARMAIndirectCS((1, 0)).fit(skii.datasets.make_arma(random_state=0))
+skii.MixedCausalAR().fit(skii.datasets.load_us_inflation().data).summary()
+skii.PanelARIndirectCS().fit(skii.datasets.load_grunfeld().data).forecast(2)
+region = model.confidence_set_
+calls = region.to_frame, skii.plot.PValueDisplay(region).plot
+for call in (*calls, skii.use_numba(True).__enter__):
+    try:
+        call()
+    except ImportError as error:
+        print(error)
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert re.findall(r"'(\w+)' extra", done.stdout) == ["pandas", "plot", "fast"]
+
+
+def test_the_compiled_kernels_can_be_switched_off(monkeypatch):
+    monkeypatch.setenv("SKII_NUMBA", "0")
+    assert compiled_kernels() is None
+    with skii.use_numba(True):
+        assert compiled_kernels() is not None
+
+
+@pytest.mark.parametrize(
+    "package", ["inference", "auxiliary", "inputs", "arma", "panel", "noncausal"]
+)
+def test_no_layer_imports_a_model_but_its_own(package):
+    source = "".join(
+        path.read_text("utf-8")
+        for path in (Path(skii.__file__).parent / package).glob("*.py")
+    )
+    assert "import" in source
+    assert not re.search(
+        r"^\s*from (\.\.|skii\.)(arma|panel|noncausal)\b", source, re.MULTILINE
+    )
