@@ -5,17 +5,21 @@ paths. Those loops run over views from index 0: numba does not vectorise an inde
 could be negative.
 """
 
+from typing import Any
+
 import numba
 import numpy as np
 
 from ._typing import Array
 from .auxiliary._moments import PIVOT_FLOOR
 
-_compile = numba.njit(
-    cache=True, nogil=True, error_model="numpy", fastmath={"contract"}
-)
-# Paths that are factored together: their matrices stay in the first-level cache.
-_LANES = 128
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+_compile = numba.njit(cache=True, nogil=True, **_OPTIONS)
+_inline = numba.njit(inline="always", **_OPTIONS)
+# Paths that are factored together: their matrices stay in the cache. A power of two
+# would map all their rows to the same few cache sets.
+_LANES = 160
+_POINTS_IN_TILE = 8
 
 
 @_compile
@@ -58,9 +62,9 @@ def window_moments(
 
 
 @_compile
-def solve_windows(packed: Array, size: int, n_targets: int) -> Array:
+def solve_windows(packed: Array, places: Array, out: Array) -> None:
+    n_targets, size = places.shape
     n_paths = packed.shape[1]
-    result = np.empty((n_targets, size, n_paths))
     factor = np.ones((size, size, _LANES))
     scaled = np.empty((size, _LANES))
     pivots = np.empty((size, _LANES))
@@ -109,9 +113,50 @@ def solve_windows(packed: Array, size: int, n_targets: int) -> Array:
             for p in range(n):
                 total[p] = -1 / solution[target, p]
             for i in range(size):
-                out = result[index, i, start : start + n]
-                for p in range(n):
-                    out[p] = solution[i, p] * total[p]
+                if places[index, i] >= 0:
+                    row = out[places[index, i], start : start + n]
+                    for p in range(n):
+                        row[p] = solution[i, p] * total[p]
+
+
+@_compile
+def squared_distances(simulated: Array, n_calibration: int) -> tuple[Array, Array]:
+    n_statistics, n_points, n_paths = simulated.shape
+    centres = np.empty((n_statistics, n_points, 1))
+    distances = np.zeros((n_points, n_paths - n_calibration))
+    for point in range(n_points):
+        total = distances[point]
+        for k in range(n_statistics):
+            centre = simulated[k, point, :n_calibration].mean()
+            centres[k, point, 0], row = centre, simulated[k, point, n_calibration:]
+            for p in range(len(total)):
+                total[p] += (row[p] - centre) ** 2
+    return centres, distances
+
+
+@_compile
+def filter_each(numerators: Array, denominators: Array, series: Array) -> Array:
+    """Vectorised across the filters, since each has only a few columns."""
+    n_timesteps, n_columns = series.shape
+    n_filters = len(numerators)
+    forward, backward = numerators.T.copy(), denominators.T.copy()
+    result = np.empty((n_filters, n_timesteps, n_columns))
+    filtered = np.empty((n_timesteps, n_filters))
+    for column in range(n_columns):
+        for t in range(n_timesteps):
+            row = filtered[t]
+            row[:] = 0
+            for lag in range(min(len(forward), t + 1)):
+                weights, value = forward[lag], series[t - lag, column]
+                for p in range(n_filters):
+                    row[p] += weights[p] * value
+            for lag in range(1, min(len(backward), t + 1)):
+                weights, earlier = backward[lag], filtered[t - lag]
+                for p in range(n_filters):
+                    row[p] -= weights[p] * earlier[p]
+            for p in range(n_filters):
+                row[p] = 0 if abs(row[p]) < 1e-100 else row[p]
+        result[:, :, column] = filtered.T
     return result
 
 
@@ -161,50 +206,90 @@ def project_out(basis: Array, paths: Array) -> None:
                 row[p] -= weight * loading[p]
 
 
+@_inline
+def _combine(weights: Array, forms: Array, alternative: int, out: Array) -> None:
+    if len(weights) == 3:
+        a, b, c = forms[0, alternative], forms[1, alternative], forms[2, alternative]
+        x, y, z = weights[0], weights[1], weights[2]
+        for p in range(len(out)):
+            out[p] = x * a[p] + y * b[p] + z * c[p]
+        return
+    out[:] = 0
+    for term in range(len(weights)):
+        form, weight = forms[term, alternative], weights[term]
+        for p in range(len(out)):
+            out[p] += weight * form[p]
+
+
+@_inline
+def _add_power(base: Array, n_halves: int, power: Array, total: Array) -> None:
+    """Add ``base ** (n_halves / 2)`` by repeated squaring. ``base`` is overwritten."""
+    if n_halves % 2:
+        for p in range(len(base)):
+            power[p] = np.sqrt(base[p])
+    else:
+        power[:] = 1
+    exponent = n_halves // 2
+    while exponent:
+        # Three binary digits in one pass.
+        one, two, four = exponent & 1, exponent & 2, exponent & 4
+        exponent >>= 3
+        for p in range(len(base)):
+            x = base[p]
+            square = x * x
+            fourth = square * square
+            factor = (x if one else 1.0) * (square if two else 1.0)
+            power[p] *= factor * (fourth if four else 1.0)
+            base[p] = fourth * fourth
+    for p in range(len(base)):
+        total[p] += power[p]
+
+
 @_compile
 def log_mixture(weights: Array, forms: Array, n_free: int) -> Array:
-    """Powers by repeated squaring, skipping alternatives that no path can feel."""
-    n_terms, n_alternatives, n_paths = forms.shape
-    result = np.empty((len(weights), n_paths))
-    negligible = np.exp(-2 * 40 / n_free)
-    values = np.empty((n_alternatives, n_paths))
-    base, power = np.empty(n_paths), np.empty(n_paths)
-    for point in range(len(weights)):
-        smallest, total = np.full(n_paths, np.inf), np.zeros(n_paths)
+    """Without logs or exponentials, and skipping alternatives that no path can feel."""
+    n_terms, n_alternatives, n_given = forms.shape
+    n_paths = n_given
+    if len(weights) >= _POINTS_IN_TILE:
+        # Whole vectors leave no scalar remainder, which would cost as much as the rest.
+        n_paths = -(-n_given // 32) * 32
+        padded = np.empty((n_terms, n_alternatives, n_paths))
+        for term in range(n_terms):
+            for c in range(n_alternatives):
+                source, copy = forms[term, c], padded[term, c]
+                copy[n_given:] = source[0]
+                for p in range(n_given):
+                    copy[p] = source[p]
+        forms = padded
+    negligible = np.exp(-2 * 30 / n_free)
+    smallest = np.full((len(weights), n_paths), np.inf)
+    total = np.zeros((len(weights), n_paths))
+    is_felt = np.empty((n_alternatives, _POINTS_IN_TILE), dtype=np.bool_)
+    row, power = np.empty(n_paths), np.empty(n_paths)
+    # Each alternative is read once for a whole tile of points.
+    for start in range(0, len(weights), _POINTS_IN_TILE):
+        count = min(_POINTS_IN_TILE, len(weights) - start)
         for c in range(n_alternatives):
-            row, form, weight = values[c], forms[0, c], weights[point, 0]
-            for p in range(n_paths):
-                row[p] = weight * form[p]
-            for term in range(1, n_terms):
-                form, weight = forms[term, c], weights[point, term]
+            for k in range(count):
+                _combine(weights[start + k], forms, c, row)
+                least, felt = smallest[start + k], False
                 for p in range(n_paths):
-                    row[p] += weight * form[p]
-            for p in range(n_paths):
-                smallest[p] = row[p] if row[p] < smallest[p] else smallest[p]
+                    value, bound = row[p], least[p]
+                    felt |= not bound < negligible * value
+                    least[p] = value if value < bound else bound
+                is_felt[c, k] = felt
         for c in range(n_alternatives):
-            row, n_felt = values[c], 0
-            for p in range(n_paths):
-                n_felt += not smallest[p] < negligible * row[p]
-            if n_felt == 0:
-                continue
-            for p in range(n_paths):
-                ratio = smallest[p] / row[p]
-                base[p] = negligible if ratio < negligible else ratio
-            if n_free % 2:
+            for k in range(count):
+                if not is_felt[c, k]:
+                    continue
+                _combine(weights[start + k], forms, c, row)
+                least, felt = smallest[start + k], False
                 for p in range(n_paths):
-                    power[p] = np.sqrt(base[p])
-            else:
-                power[:] = 1
-            exponent = n_free // 2
-            while exponent:
-                if exponent % 2:
+                    felt |= not least[p] < negligible * row[p]
+                if felt:
                     for p in range(n_paths):
-                        power[p] *= base[p]
-                exponent //= 2
-                if exponent:
-                    for p in range(n_paths):
-                        base[p] *= base[p]
-            for p in range(n_paths):
-                total[p] += power[p]
-        result[point] = np.log(total / n_alternatives) - n_free / 2 * np.log(smallest)
-    return result
+                        ratio = least[p] / row[p]
+                        row[p] = negligible if ratio < negligible else ratio
+                    _add_power(row, n_free, power, total[start + k])
+    total, smallest = total[:, :n_given], smallest[:, :n_given]
+    return np.log(total / n_alternatives) - n_free / 2 * np.log(smallest)

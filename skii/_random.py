@@ -24,6 +24,7 @@ class Stream(IntEnum):
     DIAGNOSTIC = 4
     FORECAST = 5
     STUDY = 6
+    ROTATION = 7
 
 
 def draw_seed(random_state: RandomState) -> int:

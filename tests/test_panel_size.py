@@ -100,7 +100,7 @@ def test_size_with_a_regressor():
     "options", [{}, {"time_effects": True}, {"initial": "free"}], ids=str
 )
 def test_wishart_draws_have_the_law_of_full_panels(options):
-    """Above 1,000 units no shocks are drawn; a law that only equals the normal still does."""
+    """Normal errors draw only moments; a law that merely equals the normal draws shocks."""
     panel = make_panel_ar(1200, 4, ar=0.7, random_state=0)
     panel[:300, 0] = np.nan
     fits = [

@@ -13,7 +13,8 @@ from ..auxiliary._plugin import Plugin, check_observed, parts_of
 from ..auxiliary._series import MomentAuxiliary
 from ..inference._criterion import Distance
 from ..inference._monte_carlo import MonteCarloTest
-from ._sweep import Simulation, interpolation, same_ar
+from ._process import Shocks
+from ._sweep import Simulation, Sweep, same_ar
 
 NAMED = {
     "average": make_union(TwoSidedAR(), LongAR(), Autocorrelation()),
@@ -23,7 +24,7 @@ NAMED = {
     "autocorrelation": Autocorrelation(),
 }
 # Moment matrices that are factored together: few enough to stay in the cache.
-_BATCH = 1600
+_BATCH = 2400
 
 
 def min_length(auxiliary: Any) -> int:
@@ -54,16 +55,19 @@ class MomentStatistics:
     def observe(self, samples: Array) -> Array:
         return check_observed(self._statistics(self.plan.moments(samples)))
 
+    def prepare(self, simulation: Simulation) -> Sweep:
+        return Sweep(simulation, self.plan.moments)
+
     def simulate(
-        self, simulation: Simulation, shocks: Any, points: Array
+        self, simulation: Simulation, sweep: Any, points: Array
     ) -> Iterator[Array]:
         plan, n_paths = self.plan, simulation.n_paths
         capacity = max(_BATCH // n_paths, 1)
         batch = np.empty((plan.n_moments, capacity, n_paths))
         filled = 0
         for rows, ar, ma in same_ar(points, simulation.process.order[0]):
-            anchors, weights = interpolation(ma)
-            moments = simulation.apply(plan.moments, shocks, ar, anchors).swapaxes(0, 1)
+            weights, terms = sweep(ar, ma)
+            moments = terms.swapaxes(0, 1)
             done = 0
             while done < len(ma):
                 count = min(capacity - filled, len(ma) - done)
@@ -88,6 +92,9 @@ class PathStatistics:
 
     def observe(self, samples: Array) -> Array:
         return self.plugin.observe(samples.T)
+
+    def prepare(self, simulation: Simulation) -> list[Shocks]:
+        return simulation.draw()
 
     def simulate(
         self, simulation: Simulation, shocks: Any, points: Array
@@ -126,6 +133,6 @@ class ARMADistance(Distance):
         self.chunk_size = 512 if is_swept else 48
 
     def batches(self, points: Array) -> Iterator[tuple[Array, Array]]:
-        shocks = self._cached(self.simulation.draw)
-        for simulated in self.auxiliary.simulate(self.simulation, shocks, points):
+        draws = self._cached(lambda: self.auxiliary.prepare(self.simulation))
+        for simulated in self.auxiliary.simulate(self.simulation, draws, points):
             yield self.observed[:, None], simulated

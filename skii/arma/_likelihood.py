@@ -14,16 +14,38 @@ from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 from scipy.stats import qmc
 
+from .._extras import compiled_kernels
 from .._polynomials import from_partial, with_leading_one
 from .._typing import Array
 from ..inference._likelihood_ratio import DECISIVE, LikelihoodRatio, log_mixture
 from ..inference._monte_carlo import MonteCarloTest
 from ..inputs._options import check_memory
-from ._process import Shocks, carry_over, start_factor
-from ._sweep import Simulation, interpolation, same_ar
+from ._process import carry_over, start_factor
+from ._sweep import Simulation, Sweep, same_ar
 
 _MAX_ON_AXIS = 48
 _MAX_IN_PART = 40
+_FLOATS_IN_BLOCK = 500_000
+
+
+def _filter_each(numerators: Array, denominators: Array, series: Array) -> Array:
+    """Each filter applied to each column, shape (n_filters, n_timesteps, n_columns).
+
+    Values that have died out are set to zero, since subnormal numbers are slow.
+    """
+    if kernels := compiled_kernels():
+        arrays = map(np.ascontiguousarray, (numerators, denominators, series))
+        return kernels.filter_each(*arrays)
+    filtered = np.stack(
+        [lfilter(*pair, series, axis=0) for pair in zip(numerators, denominators)]
+    )
+    filtered[np.abs(filtered) < 1e-100] = 0
+    return filtered
+
+
+def _times(left: Array, right: Array) -> Array:
+    """``left @ right``, which NumPy is slow at when the inner size is 1."""
+    return left * right if right.shape[-2] == 1 else left @ right
 
 
 class Whitening:
@@ -34,42 +56,40 @@ class Whitening:
     ) -> None:
         size, (length, n_terms) = max(order), basis.shape
         ar, ma = points[:, : order[0]], points[:, order[0] :]
-        self.polynomials = list(zip(with_leading_one(-ar), with_leading_one(ma)))
+        self.numerators, self.denominators = with_leading_one(-ar), with_leading_one(ma)
         self.n_free = length - n_terms
-        design = np.empty((len(points), length, size + n_terms))
-        columns = np.hstack([np.zeros((length, size)), basis])
-        for k, (numerator, denominator) in enumerate(self.polynomials):
-            columns[:size, :size] = carry_over(ma[k], size)
-            design[k] = lfilter(numerator, denominator, columns, axis=0)
-            design[k, :size, :size] += carry_over(ar[k], size)
-        design[np.abs(design) < 1e-100] = 0
+        columns = np.hstack([np.eye(length, size), basis])
+        design = _filter_each(self.numerators, self.denominators, columns)
         #: How the presample of w, newest first, shows in the filtered series.
-        self.carried = design[:, :, :size].copy()
-        factor = start_factor(ar, size)[:, ::-1] * stationary
-        design[:, :, :size] = self.carried @ factor
+        self.carried = _times(design[:, :, :size], carry_over(ma, size))
+        self.carried[:, :size] += carry_over(ar, size)
+        design[:, :, :size] = _times(
+            self.carried, start_factor(ar, size)[:, ::-1] * stationary
+        )
         gram = design.swapaxes(1, 2) @ design
         gram[:, :size, :size] += np.eye(size)
         root = np.linalg.cholesky(gram)
         #: Q is ``scale`` times the sum of squares that these rows leave unexplained.
-        self.rows = np.linalg.solve(root, design.swapaxes(1, 2))
+        self.rows = np.linalg.inv(root) @ design.swapaxes(1, 2)
         log_root = np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
         self.scale = np.exp(2 * log_root / self.n_free)
 
-    def take(self, index: Array) -> "Whitening":
+    def take(self, index: Array | list[int]) -> "Whitening":
         part = copy(self)
-        part.polynomials = [self.polynomials[k] for k in index]
-        part.carried, part.rows = self.carried[index], self.rows[index]
-        part.scale = self.scale[index]
+        for name in ("numerators", "denominators", "carried", "rows", "scale"):
+            setattr(part, name, getattr(self, name)[index])
         return part
 
-    def filter(self, k: int, series: Array) -> Array:
-        return lfilter(*self.polynomials[k], series, axis=0)
-
-    def form(self, k: int, series: Array) -> Array:
-        """Q at point ``k`` for each column of ``series``."""
-        filtered = self.filter(k, series)
-        explained = ((self.rows[k] @ filtered) ** 2).sum(axis=0)
-        return self.scale[k] * (np.einsum("tp,tp->p", filtered, filtered) - explained)
+    def forms(self, series: Array) -> Array:
+        """Q at each point for each column of ``series``."""
+        step = max(_FLOATS_IN_BLOCK // (len(self.rows) * len(series)), 1)
+        forms = []
+        for start in range(0, series.shape[1], step):
+            columns = series[:, start : start + step]
+            filtered = _filter_each(self.numerators, self.denominators, columns)
+            explained = ((self.rows @ filtered) ** 2).sum(axis=1)
+            forms.append(np.einsum("ntp,ntp->np", filtered, filtered) - explained)
+        return self.scale[:, None] * np.hstack(forms)
 
     def own_forms(self, presample: Array, shocks: Array) -> Array:
         """Q at each point for that point's own paths, whose filtered values are known."""
@@ -78,7 +98,7 @@ class Whitening:
         products = (stacked.reshape(-1, len(shocks)) @ shocks).reshape(
             *stacked.shape[:2], -1
         )
-        of_filtered = products + stacked @ self.carried @ newest
+        of_filtered = products + _times(stacked @ self.carried, newest)
         size = len(newest)
         total = np.einsum("tp,tp->p", shocks, shocks)
         total = total + (newest * (products + of_filtered)[:, :size]).sum(axis=1)
@@ -200,10 +220,11 @@ def _autocovariances(ar: Array, count: int) -> Array:
 
 def _linear_terms(whitening: Whitening, k: int, covariances: Array, size: int) -> Array:
     """Rows R such that Q / scale is the unending sum of squares less ``|R x|^2``."""
-    numerator, denominator = whitening.polynomials[k]
+    numerator, denominator = whitening.numerators[k], whitening.denominators[k]
     last = np.eye(whitening.rows.shape[2], size)[::-1]
     # Filtering in reverse time applies the transpose of the filter.
-    reverse = whitening.filter(k, np.hstack([last, whitening.rows[k].T])[::-1])[::-1].T
+    columns = np.hstack([last, whitening.rows[k].T])[::-1]
+    reverse = lfilter(numerator, denominator, columns, axis=0)[::-1].T
     state = carry_over(numerator[1:], size) @ last.T
     state -= carry_over(denominator[1:], size) @ reverse[:size]
     tail = np.linalg.cholesky(toeplitz(covariances[:size])).T @ state
@@ -220,7 +241,7 @@ class ARMALikelihoodRatio(LikelihoodRatio):
         self.simulation, self.samples = simulation, samples
         process, cleaning = simulation.process, simulation.cleaning
         self.n_shared = process.order[0]
-        self.chunk_size = max(min(128, 500_000 // len(samples)), 4)
+        self.chunk_size = max(min(256, 500_000 // len(samples)), 4)
         n_parts = len(alternatives(process.order, len(samples))[1])
         check_memory(
             n_parts * len(samples) * (6 + 3 * cleaning.basis.shape[1]) * process.n_lags,
@@ -230,14 +251,13 @@ class ARMALikelihoodRatio(LikelihoodRatio):
         # Markov's bound needs the likelihood to be the true one.
         self.can_skip = process.law.is_normal and not cleaning.has_holes
         self.n_free = len(samples) - cleaning.basis.shape[1]
-        forms = self._cached(self._prepare)[0].forms(samples)
+        forms = self._cached(self._prepare).forms(samples)
         self.numerator = log_mixture(np.ones((1, 1)), forms[None], self.n_free)
 
-    def _prepare(self) -> tuple[Mixture, list[Shocks]]:
+    def _prepare(self) -> Sweep:
         process, basis = self.simulation.process, self.simulation.cleaning.basis
-        return _mixture(
-            process.order, process.stationary, basis
-        ), self.simulation.draw()
+        mixture = _mixture(process.order, process.stationary, basis)
+        return Sweep(self.simulation, mixture.forms)
 
     def _whitening(self, points: Array) -> Whitening:
         process, basis = self.simulation.process, self.simulation.cleaning.basis
@@ -251,7 +271,7 @@ class ARMALikelihoodRatio(LikelihoodRatio):
 
     def _statistics(self, points: Array, decisive: float) -> tuple[Array, Array]:
         whitening = self._whitening(points)
-        null = np.array([whitening.form(k, self.samples) for k in range(len(points))])
+        null = whitening.forms(self.samples)
         observed = self.numerator + self.n_free / 2 * np.log(null)
         simulated = np.zeros((len(points), self.test.n_replications))
         is_open = np.flatnonzero(~(observed.min(axis=1) > decisive))
@@ -262,19 +282,14 @@ class ARMALikelihoodRatio(LikelihoodRatio):
         return observed, simulated
 
     def _simulate(self, ar: Array, ma: Array, whitening: Whitening) -> Array:
-        mixture, blocks = self._cached(self._prepare)
-        simulation = self.simulation
-        anchors, weights = interpolation(ma)
-        forms = simulation.apply(mixture.forms, blocks, ar, anchors)
+        simulation, sweep = self.simulation, self._cached(self._prepare)
         null = []
-        for block in blocks:
+        for block in sweep.blocks:
             if simulation.cleaning.has_holes:
                 paths = enumerate(simulation.paths(block, ar, ma))
-                null.append(
-                    np.array([whitening.form(k, series) for k, series in paths])
-                )
+                null.append(np.vstack([whitening.take([k]).forms(x) for k, x in paths]))
             else:
                 presample = simulation.process.presample(ar, block.before)
                 null.append(whitening.own_forms(presample, block.during))
-        numerator = log_mixture(weights, forms, self.n_free)
+        numerator = log_mixture(*sweep(ar, ma), self.n_free)
         return numerator + self.n_free / 2 * np.log(np.hstack(null))

@@ -50,7 +50,9 @@ def start_factor(ar: Array, size: int) -> Array:
 
 def carry_over(coefficients: Array, size: int) -> Array:
     """How w_0, w_{-1}, ... enter the first ``size`` rows of a lag polynomial."""
-    return hankel(np.append(coefficients, np.zeros(size - len(coefficients))))
+    padded = np.zeros((*coefficients.shape[:-1], 2 * size))
+    padded[..., : coefficients.shape[-1]] = coefficients
+    return padded[..., np.add.outer(np.arange(size), np.arange(size))]
 
 
 def autoregress(ar: Array, presample: Array, shocks: Array) -> Array:

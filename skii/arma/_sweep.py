@@ -19,6 +19,7 @@ from ._cleaning import Cleaning
 from ._process import Process, Shocks, autoregress, moving_average
 
 _MAX_FLOATS_IN_BLOCK = 1_000_000
+_MAX_REMEMBERED_FLOATS = 25_000_000
 
 
 def _monomials(ma: Array) -> Array:
@@ -33,14 +34,6 @@ def _anchors(n_ma: int) -> tuple[Array, Array]:
     pairs = [first + second for first, second in combinations(unit, 2)]
     anchors = np.array([np.zeros(n_ma), *unit, *-unit, *pairs])
     return anchors, np.linalg.inv(_monomials(anchors))
-
-
-def interpolation(ma: Array) -> tuple[Array, Array]:
-    """MA coefficients to simulate at, and the weights that give the rows of ``ma``."""
-    anchors, inverse = _anchors(ma.shape[1])
-    if len(ma) <= len(anchors):
-        return ma, np.eye(len(ma))
-    return anchors, _monomials(ma) @ inverse
 
 
 def same_ar(points: Array, n_ar: int) -> Iterator[tuple[slice, Array, Array]]:
@@ -104,3 +97,31 @@ class Simulation:
             for block in blocks
         ]
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
+
+
+class Sweep:
+    """Quadratic forms in the paths, at any MA coefficients.
+
+    A refined grid comes back to the same AR values round after round, so the forms at
+    the anchors are remembered, as far as memory allows.
+    """
+
+    def __init__(self, simulation: Simulation, forms: Callable[[Array], Array]) -> None:
+        self.simulation, self.forms = simulation, forms
+        self.blocks = simulation.draw()
+        self._remembered: dict[bytes, Array] = {}
+
+    def __call__(self, ar: Array, ma: Array) -> tuple[Array, Array]:
+        """Weights (len(ma), n_terms) on terms (n_terms, n_forms, n_paths)."""
+        anchors, inverse = _anchors(ma.shape[1])
+        terms = self._remembered.pop(ar.tobytes(), None)
+        if terms is None:
+            if len(ma) < len(anchors) or len(anchors) == 1:
+                return np.eye(len(ma)), self.simulation.apply(
+                    self.forms, self.blocks, ar, ma
+                )
+            terms = self.simulation.apply(self.forms, self.blocks, ar, anchors)
+        self._remembered[ar.tobytes()] = terms
+        if len(self._remembered) * terms.size > _MAX_REMEMBERED_FLOATS:
+            self._remembered.pop(list(self._remembered)[0], None)
+        return _monomials(ma) @ inverse, terms

@@ -39,13 +39,15 @@ def lagged_products(paths: Array, span: int) -> Array:
     )
 
 
-def solve_windows(packed: Array, size: int, n_targets: int) -> Array:
-    """Regress each of the last ``n_targets`` variables on all the others.
+def solve_windows(packed: Array, places: Array, out: Array) -> None:
+    """Regress each of the last few variables on all the others.
 
     ``packed`` holds the lower triangle of each moment matrix, row by row, and is
     overwritten. Every such regression is a row of the inverse, so one LDL'
-    factorisation serves them all. The result has shape (n_targets, size, n).
+    factorisation serves them all. ``places[target, variable]`` is the row of ``out``
+    that gets that coefficient, or -1.
     """
+    n_targets, size = places.shape
     rows = [packed[i * (i + 1) // 2 :][: i + 1] for i in range(size)]
     pivots = np.empty((size, packed.shape[1]))
     for j in range(size):
@@ -59,16 +61,17 @@ def solve_windows(packed: Array, size: int, n_targets: int) -> Array:
             if j:
                 row[j] -= np.einsum("kn,kn->n", row[:j], scaled)
             row[j] *= inverse
-    result = np.zeros((n_targets, size, packed.shape[1]))
-    for solution, target in zip(result, range(size - n_targets, size)):
+    for place, target in zip(places, range(size - n_targets, size)):
+        solution = np.zeros(pivots.shape)
         solution[target] = 1
         for i in range(target + 1, size):
             solution[i] = -np.einsum("kn,kn->n", rows[i][target:i], solution[target:i])
         solution[target:] /= pivots[target:]
         for i in range(size - 1, 0, -1):
             solution[:i] -= rows[i][:i] * solution[i]
-        solution *= -1 / solution[target]
-    return result
+        factor = -1 / solution[target]
+        for i in np.flatnonzero(place >= 0):
+            np.multiply(solution[i], factor, out=out[place[i]])
 
 
 class _Window:
@@ -80,6 +83,7 @@ class _Window:
         first, second = (np.take(self.lags, i) for i in np.tril_indices(span + 1))
         self.near, self.gap = np.minimum(first, second), np.abs(first - second)
         self.rows = slice(start, start + len(first))
+        self.places = np.full((len(targets), span + 1), -1)
 
     def moments(self, paths: Array, products: Array) -> Array:
         """Whole-sample products, less the terms that hang over either end."""
@@ -116,6 +120,21 @@ class MomentPlan:
             self.windows[span] = _Window(span, targets, self.n_moments)
             self.n_moments = self.windows[span].rows.stop
 
+        # Each statistic is computed once, in the first row that asks for it.
+        self.correlations: list[tuple[int, int]] = []
+        self.repeats: list[tuple[int, int]] = []
+        wanted = [(request, lag) for request in requests for lag in request.keep]
+        for row, (request, lag) in enumerate(wanted):
+            if request.target is None:
+                self.correlations.append((row, lag))
+                continue
+            window = self.windows[request.span]
+            at = window.targets.index(request.target), window.lags.index(lag)
+            if window.places[at] < 0:
+                window.places[at] = row
+            else:
+                self.repeats.append((row, window.places[at]))
+
     def moments(self, paths: Array) -> Array:
         """Shape (n_moments, n), from paths of shape (n_timesteps, n)."""
         paths = np.ascontiguousarray(paths)
@@ -128,19 +147,12 @@ class MomentPlan:
         kernels = compiled_kernels()
         solve = kernels.solve_windows if kernels else solve_windows
         result = np.empty((self.n_statistics, moments.shape[1]))
-        rows = iter(result)
         with np.errstate(all="ignore"):
-            solutions = {
-                span: solve(moments[window.rows], span + 1, len(window.targets))
-                for span, window in self.windows.items()
-            }
-            for request in self.requests:
-                if request.target is None:
-                    for lag in request.keep:
-                        np.divide(moments[lag], moments[0], out=next(rows))
-                    continue
-                window = self.windows[request.span]
-                solution = solutions[request.span][window.targets.index(request.target)]
-                for lag in request.keep:
-                    next(rows)[:] = solution[window.lags.index(lag)]
+            for window in self.windows.values():
+                solve(moments[window.rows], window.places, result)
+            inverse = 1 / moments[0]
+            for row, lag in self.correlations:
+                np.multiply(moments[lag], inverse, out=result[row])
+        for row, source in self.repeats:
+            result[row] = result[source]
         return result

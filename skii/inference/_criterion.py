@@ -7,6 +7,7 @@ from uuid import uuid4
 
 import numpy as np
 
+from .._extras import compiled_kernels
 from .._typing import Array
 from ._monte_carlo import MonteCarloTest
 
@@ -87,7 +88,7 @@ class Distance(Criterion):
     def batches(self, points: Array) -> Iterator[tuple[Array, Array]]:
         """The auxiliary statistics of the samples and of the simulated paths.
 
-        Each item covers the next few points, and is the caller's to overwrite. Shapes:
+        Each item covers the next few points. Shapes:
         (n_statistics, n_points or 1, n_samples) and (n_statistics, n_points,
         n_calibration + n_replications), calibration paths first.
         """
@@ -106,14 +107,18 @@ class Distance(Criterion):
 
     def _distances(self, observed: Array, simulated: Array) -> tuple[Array, Array]:
         n_calibration = self.test.n_calibration
-        centre = simulated[:, :, :n_calibration].mean(axis=2, keepdims=True)
-        simulated -= centre
-        gaps = [observed - centre, simulated[:, :, n_calibration:]]
         if self.test.weighting == "optimal":
-            root = self._root_weights(simulated[:, :, :n_calibration])
-            gaps = [(root @ gap.swapaxes(0, 1)).swapaxes(0, 1) for gap in gaps]
-        first, second = (np.einsum("kps,kps->ps", gap, gap) for gap in gaps)
-        return first / len(self.blocks), second / len(self.blocks)
+            calibration = simulated[:, :, :n_calibration]
+            centre = calibration.mean(axis=2, keepdims=True)
+            root = self._root_weights(calibration - centre)
+            observed, simulated = (
+                (root @ (part - centre).swapaxes(0, 1)).swapaxes(0, 1)
+                for part in (observed, simulated)
+            )
+        centre, distances = _squared_distances(simulated, n_calibration)
+        gaps = observed - centre
+        own = np.einsum("kps,kps->ps", gaps, gaps)
+        return own / len(self.blocks), distances / len(self.blocks)
 
     def _root_weights(self, deviations: Array) -> Array:
         """Block-diagonal R with R'R the inverse covariance, one for each point."""
@@ -158,3 +163,13 @@ class Distance(Criterion):
         variance = np.var(inverse @ spread, axis=1, ddof=1) / lengths**2
         inflated = np.sqrt((1 + 1 / self.test.n_calibration) * variance)
         return np.where(identified, inflated, np.inf)
+
+
+def _squared_distances(simulated: Array, n_calibration: int) -> tuple[Array, Array]:
+    """The calibration means, and each replication's squared distance from them."""
+    # With one statistic there is too little work to pay for loading the kernels.
+    if len(simulated) > 1 and (kernels := compiled_kernels()):
+        return kernels.squared_distances(np.ascontiguousarray(simulated), n_calibration)
+    centre = simulated[:, :, :n_calibration].mean(axis=2, keepdims=True)
+    gaps = simulated[:, :, n_calibration:] - centre
+    return centre, np.einsum("kps,kps->ps", gaps, gaps)

@@ -21,11 +21,11 @@ class History:
         self.failed = np.empty(0, dtype=bool)
         self.n_rounds = 0
 
-    def visit(self, points: Array) -> None:
+    def visit(self, points: Array, steer: bool = True) -> None:
         """Test a batch of points."""
         if not len(points):
             return
-        outcome = self.test.evaluate(points, self.runner)
+        outcome = self.test.evaluate(points, self.runner, steer)
         self.points = np.concatenate([self.points, points])
         self.pvalues = np.append(self.pvalues, outcome.pvalues)
         self.statistics = np.append(self.statistics, outcome.statistics)

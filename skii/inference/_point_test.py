@@ -51,17 +51,22 @@ def one_blas_thread() -> Any:
 
 
 def _test_chunk(
-    criterion: Criterion, points: Array, alpha: float, compiled: bool
+    criterion: Criterion, points: Array, alpha: float | None, compiled: bool
 ) -> Array:
-    """The four fields of an Outcome, stacked."""
+    """The four fields of an Outcome, stacked. Without ``alpha`` the excess is zero."""
+    # Freeing one large, untouched block makes glibc keep the work arrays that follow,
+    # instead of returning them to the system and faulting them in again.
+    np.empty(3_000_000)
     with use_numba(compiled), one_blas_thread(), np.errstate(all="ignore"):
         observed, simulated = criterion.statistics(points)
         pvalues = monte_carlo_pvalues(observed, simulated)
         failed = np.isnan(observed) | np.isnan(simulated.sum(axis=1, keepdims=True))
-        n_replications = simulated.shape[1]
-        rank = n_replications - max(n_rejecting_ranks(alpha, n_replications), 1)
-        critical = np.partition(simulated, rank, axis=1)[:, rank, None]
-        excess = np.nan_to_num(criterion.excess(observed, critical), nan=0, posinf=1e99)
+        excess = np.zeros(observed.shape)
+        if alpha is not None:
+            n_replications = simulated.shape[1]
+            rank = n_replications - n_rejecting_ranks(alpha, n_replications)
+            critical = np.partition(simulated, rank, axis=1)[:, rank, None]
+            excess = np.nan_to_num(criterion.excess(observed, critical), posinf=1e99)
     return np.stack([pvalues, observed, excess, failed])
 
 
@@ -150,11 +155,12 @@ class PointTest:
     space: Space
     alpha: float
 
-    def evaluate(self, points: Array, runner: Runner) -> Outcome:
+    def evaluate(self, points: Array, runner: Runner, steer: bool = False) -> Outcome:
+        """``steer`` asks for the excess too, which only a search needs."""
         chunks = _chunks(self.criteria[0], points)
         compiled = compiled_kernels() is not None
         tasks = [
-            (criterion, points[chunk], self.alpha, compiled)
+            (criterion, points[chunk], self.alpha if steer else None, compiled)
             for criterion in self.criteria
             for chunk in chunks
         ]

@@ -95,7 +95,7 @@ def search(
     space, criterion = test.space, test.criteria[0]
     history = History(test, runner)
     if points is not None:
-        history.visit(points)
+        history.visit(points, steer=False)
         layout, method = None, "the given grid"
     elif adaptive:
         promising = hints() if hints else np.empty((0, len(space.names)))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import digamma, gammaincc, polygamma
 
-from .._random import Stream
+from .._random import Stream, generator
 from .._typing import Array
 from ..inference._confidence_set import ConfidenceSet
 from ..inference._monte_carlo import is_kept, n_rejecting_ranks, single_result
@@ -11,6 +11,7 @@ from ._design import Design
 from ._moments import Simulation
 
 N_VARIANCE_REPLICATIONS = 199
+_MANY_UNITS = 1000
 
 
 def _bartlett(squares: Array, dof: Array) -> Array:
@@ -24,12 +25,16 @@ def equal_variance_pvalue(simulation: Simulation, values: Array, phi: float) -> 
     design = simulation.design
     dof = design.pairs.sum(axis=1) - 1
     observed = _bartlett((design.quasi_residuals(values, phi) ** 2).sum(axis=-1), dof)
-    if simulation.is_wishart:
+    if simulation.is_wishart and len(dof) > _MANY_UNITS:
         # For many normal units, a gamma law with the statistic's exact mean and variance.
         half, total = dof / 2, dof.sum() / 2
         mean = 2 * half @ (digamma(total) - digamma(half) + np.log(half / total))
         variance = 4 * (half**2 @ polygamma(1, half) - total**2 * polygamma(1, total))
         return float(gammaincc(mean**2 / variance, observed * mean / variance))
+    if simulation.is_wishart and not design.time_effects:
+        rng = generator(simulation.seed, Stream.DIAGNOSTIC)
+        squares = rng.chisquare(dof, (N_VARIANCE_REPLICATIONS, len(dof)))
+        return single_result(float(observed), _bartlett(squares, dof)).pvalue
     blocks = simulation.raw_shocks({Stream.DIAGNOSTIC: N_VARIANCE_REPLICATIONS})
     residuals = (design.regression.residuals(block[:, :, 2:]) for block in blocks)
     simulated = [_bartlett((block**2).sum(axis=-1), dof) for block in residuals]

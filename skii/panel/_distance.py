@@ -10,7 +10,7 @@ from ..auxiliary._plugin import Plugin, check_observed
 from ..inference._criterion import Distance
 from ..inference._monte_carlo import MonteCarloTest
 from ._design import Design
-from ._moments import Moments, Simulation, simulated_forms
+from ._moments import Moments, Simulation, pack, simulated_forms
 from ._process import accumulate, propagator
 
 # Roughly how many values of phi a default search tests when each one is costly.
@@ -103,8 +103,7 @@ class RatioDistance(Distance):
             for g in design.groups
         ]
         forms = np.concatenate([self.forms, np.array(own)[:, None]], axis=1)
-        weights = matrix.swapaxes(1, 2) @ forms[:, :, None] @ matrix
-        weights = _pack(weights + weights.swapaxes(3, 4))
+        weights = pack(matrix.swapaxes(1, 2) @ forms[:, :, None] @ matrix)
         return np.concatenate(
             [self._by_units(block, weights) for block in blocks], axis=2
         )
@@ -149,12 +148,6 @@ class RatioDistance(Distance):
             else:
                 values = self._unit_by_unit(phi)
             yield _ratios(self._observed(phi)), _ratios(values)
-
-
-def _pack(symmetric: Array) -> Array:
-    """Weights on the products e_s e_t for s <= t, up to a common factor."""
-    first, second = np.triu_indices(symmetric.shape[-1])
-    return symmetric[..., first, second] * np.where(first == second, 0.5, 1)
 
 
 def _ratios(forms: Array) -> Array:

@@ -24,11 +24,23 @@ _MAX_KEPT_FLOATS = MAX_BYTES / 8 / 4
 _MAX_DRAWS = 1e10
 
 
+def _triangle(matrices: Array) -> Array:
+    first, second = np.triu_indices(matrices.shape[-1])
+    return matrices[..., first, second]
+
+
+def pack(weights: Array) -> Array:
+    """The weights of a quadratic form on the products v_s v_t with s <= t."""
+    doubled = _triangle(weights + weights.swapaxes(-1, -2))
+    return doubled / _triangle(1 + np.eye(weights.shape[-1]))
+
+
 @dataclass(frozen=True)
 class Moments:
     """For each group and panel, ``sum_i v_i v_i'`` and ``sum_i v_i``.
 
-    Shapes: (n_groups, n_panels, size, size) and (n_groups, n_panels, size).
+    Only the upper triangle of the squares is kept. Shapes: (n_groups, n_panels,
+    size * (size + 1) / 2) and (n_groups, n_panels, size).
     """
 
     squares: Array
@@ -38,7 +50,7 @@ class Moments:
     def of(cls, vectors: Array, design: Design) -> "Moments":
         """From vectors of shape (n_panels, n_units, size)."""
         parts = [vectors[:, group.units] for group in design.groups]
-        squares = np.stack([part.swapaxes(1, 2) @ part for part in parts])
+        squares = np.stack([_triangle(part.swapaxes(1, 2) @ part) for part in parts])
         return cls(squares, np.stack([part.sum(axis=1) for part in parts]))
 
     @classmethod
@@ -48,27 +60,36 @@ class Moments:
 
     def forms(self, weights: Array) -> Array:
         """Weights (n_groups, ..., size, size) give forms of shape (..., n_panels)."""
-        size = self.squares.shape[-1] ** 2
-        total = sum(
-            weight.reshape(-1, size) @ squares.reshape(-1, size).T
-            for weight, squares in zip(weights, self.squares)
-        )
+        packed = pack(weights).reshape(len(weights), -1, self.squares.shape[2])
+        total = packed[0] @ self.squares[0].T
+        for weight, squares in zip(packed[1:], self.squares[1:]):
+            total += weight @ squares.T
         return np.reshape(total, (*weights.shape[1:-2], -1))
 
 
-def _gaussian_moments(
+def _gaussian_root(
     rng: np.random.Generator, n_panels: int, n_units: int, size: int
-) -> tuple[Array, Array]:
-    """Moments of normal vectors, without drawing the vectors (Bartlett's decomposition)."""
+) -> Array:
+    """R with R R' the second moments of normal vectors, which are not drawn.
+
+    The first column is their sum over the root of their number. The others are
+    Bartlett's decomposition of the moments about the mean.
+    """
     rank = min(n_units - 1, size)
     root = np.tril(rng.standard_normal((n_panels, size, rank)), -1)
     diagonal = np.arange(rank)
-    root[:, diagonal, diagonal] = np.sqrt(
-        rng.chisquare(n_units - 1 - diagonal, (n_panels, rank))
-    )
-    mean = rng.standard_normal((n_panels, size, 1))
-    root = np.concatenate([root, mean], axis=2)
-    return root @ root.swapaxes(1, 2), np.sqrt(n_units) * mean[:, :, 0]
+    squares = rng.chisquare(n_units - 1 - diagonal, (n_panels, rank))
+    root[:, diagonal, diagonal] = np.sqrt(squares)
+    return np.concatenate([rng.standard_normal((n_panels, size, 1)), root], axis=2)
+
+
+def _vectors_given_root(rng: np.random.Generator, root: Array, n_units: int) -> Array:
+    """Normal vectors (n_panels, n_units, size) that have exactly those moments."""
+    frame = rng.standard_normal((len(root), n_units, root.shape[2]))
+    frame[:, :, 0] = 1
+    axes, triangle = np.linalg.qr(frame)
+    signs = np.sign(np.diagonal(triangle, axis1=1, axis2=2))
+    return (axes * signs[:, None]) @ root.swapaxes(1, 2)
 
 
 class Simulation:
@@ -87,14 +108,13 @@ class Simulation:
         self.n_moments = (
             self.n_panels * len(design.groups) * (design.n_periods + 1) ** 2
         )
-        # With few shocks, drawing them all costs little, and gives a user's own
-        # transformer the very panels that the built-in statistics see.
+        #: Whether the moments can be drawn directly, which costs nothing a unit.
         self.is_wishart = (
             law.is_normal
             and not design.free_scale
             and not len(design.regression.exog)
             and not (design.free_start and design.time_effects)
-            and design.n_units > 1000
+            and self.n_moments <= self.n_shocks
         )
 
     @property
@@ -120,7 +140,9 @@ class Simulation:
     def shocks(self) -> Iterator[Array]:
         """Blocks of shape (n_panels, n_units, T + 1), as they enter the recursion."""
         design = self.design
-        for block in self.raw_shocks(self.counts):
+        for block in (
+            self._from_roots() if self.is_wishart else self.raw_shocks(self.counts)
+        ):
             if design.free_start:
                 block = design.as_shocks(design.regression.residuals(block[:, :, 2:]))
             yield block
@@ -133,26 +155,51 @@ class Simulation:
             for start in range(0, count, step):
                 yield self.law.draw(rng, (min(step, count - start), *shape))
 
+    def _roots(self) -> Iterator[list[Array]]:
+        """For blocks of panels, the root of each group's moments."""
+        groups, size = self.design.groups, self.design.n_periods + 1
+        step = max(_FLOATS_IN_BLOCK // size**2, 1)
+        for stream, count in self.counts.items():
+            rng = generator(self.seed, stream)
+            for start in range(0, count, step):
+                n_panels = min(step, count - start)
+                yield [_gaussian_root(rng, n_panels, g.size, size) for g in groups]
+
+    def _from_roots(self) -> Iterator[Array]:
+        """Whole panels that match the drawn moments, so both give one p-value."""
+        design = self.design
+        step = max(_FLOATS_IN_BLOCK * self.n_panels // self.n_shocks, 1)
+        for block, roots in enumerate(self._roots()):
+            rng = generator(self.seed, Stream.ROTATION, block)
+            for start in range(0, len(roots[0]), step):
+                parts = [
+                    _vectors_given_root(rng, root[start : start + step], group.size)
+                    for root, group in zip(roots, design.groups)
+                ]
+                yield np.concatenate(parts, axis=1)
+
     def kept_shocks(self) -> list[Array]:
         """All blocks if they fit in memory; otherwise none, to be redrawn when needed."""
         return list(self.shocks()) if self.n_shocks <= _MAX_KEPT_FLOATS else []
 
     def moments(self) -> Moments:
-        design, size = self.design, self.design.n_periods + 1
+        design = self.design
         if not self.is_wishart:
             return Moments.join([Moments.of(block, design) for block in self.shocks()])
         parts = []
-        for stream, count in self.counts.items():
-            rng = generator(self.seed, stream)
-            drawn = [_gaussian_moments(rng, count, g.size, size) for g in design.groups]
-            parts.append(Moments(*map(np.stack, zip(*drawn))))
-        moments = Moments.join(parts)
-        if design.free_start:
-            for group, squares in zip(design.groups, moments.squares):
-                used = np.append([0.0, 0.0], group.pairs)
-                demean = np.diag(used) - np.outer(used, used) / used.sum()
-                squares[:] = demean @ squares @ demean
-        return moments
+        for roots in self._roots():
+            if design.free_start:
+                used = [np.append([False, False], g.pairs) for g in design.groups]
+                roots = [
+                    within(r.swapaxes(1, 2), u).swapaxes(1, 2)
+                    for r, u in zip(roots, used)
+                ]
+            squares = np.stack(
+                [_triangle(root @ root.swapaxes(1, 2)) for root in roots]
+            )
+            sums = [np.sqrt(g.size) * r[:, :, 0] for g, r in zip(design.groups, roots)]
+            parts.append(Moments(squares, np.stack(sums)))
+        return Moments.join(parts)
 
 
 def simulated_forms(
