@@ -251,3 +251,14 @@ def test_standard_errors_are_infinite_where_roots_cancel():
     assert np.isinf(
         ARMAIndirectCS(grid=[[0.5, 0.5]], auxiliary="first_ar").fit(x).standard_errors_
     ).all()
+
+
+def test_standard_errors_of_a_statistic_that_jumps():
+    """The mean product of signs is 2 arcsin(ar) / pi, and at 0 its variance is 1 / T."""
+    model = ARMAIndirectCS(
+        (1, 0),
+        auxiliary=lambda x: np.sign(x[:, 1:] * x[:, :-1]).mean(axis=1),
+        grid=[0.0],
+        random_state=0,
+    ).fit(make_arma(400, random_state=0))
+    assert model.standard_errors_[0] == pytest.approx(np.pi / 2 / 20, rel=0.2)

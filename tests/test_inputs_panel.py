@@ -56,6 +56,11 @@ FRAMES = {
     "string ids": LONG.assign(
         firm=LONG.firm.map(lambda k: {0: "ND", 1: "NA"}.get(k, f"f{k}"))
     ),
+    "stray spaces": LONG.assign(
+        firm=[
+            f"firm{' ' if row % 2 else chr(160)}{k} " for row, k in enumerate(LONG.firm)
+        ]
+    ),
     "ints": LONG.astype(int),
     "float32": LONG.astype({"y": np.float32}),
     "nullable": LONG.convert_dtypes(),
@@ -65,6 +70,7 @@ FRAMES = {
     "year ends": periods(pd.date_range("2001", periods=7, freq="YE")),
     "quarters": periods(pd.period_range("1999Q3", periods=7, freq="Q").astype(str)),
     "month codes": periods([199910, 199911, 199912, 200001, 200002, 200003, 200004]),
+    "second Wednesdays": periods(pd.date_range("2020", periods=7, freq="WOM-2WED")),
     "weeks": periods(pd.date_range("2020-02-05", periods=7, freq="7D")),
     "trading days": periods(pd.bdate_range("2020-02-06", periods=7)),
     "fractions": periods(np.round(2000 + np.arange(7) / 12, 2)),

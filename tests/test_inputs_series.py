@@ -163,6 +163,7 @@ def changed(column, row, value):
         (changed("date", 17, pd.NaT), "missing time in row 17"),
         (changed("date", 17, "2020-31-31"), "'2020-31-31' in row 17"),
         (FRAME.assign(price=3.0), "constant"),
+        (FRAME.assign(price=Y * 1e-200), "Rescale"),
         (FRAME.assign(volume=Y), "target="),
         (FRAME.assign(settled=DATES[::-1]), "time="),
         (FRAME.assign(price=[f"{y:,.0f}" for y in Y]), "decimal mark .* is ambiguous"),
@@ -240,3 +241,23 @@ def test_files_as_people_save_them(tmp_path):
 def test_files_read_the_wrong_way(options, message):
     with pytest.raises(ValueError, match=message):
         read_series(pd.read_csv(saved(**options)))
+
+
+@pytest.mark.parametrize("number", ["{:,.2f}", "{:.0f},25"])
+def test_unquoted_commas_do_not_shift_the_columns_in_silence(number):
+    rows = [f"{day:%Y-%m-%d},{number.format(y)}" for day, y in zip(DATES, Y)]
+    data = pd.read_csv(io.StringIO("\n".join(["date,price", *rows])))
+    with pytest.raises(ValueError, match="more fields than its header"):
+        read_series(data, target="price")
+
+
+def test_a_time_column_is_found_beside_a_named_target(convert):
+    data = convert(FRAMES["year column"])
+    assert np.array_equal(read_series(data, target="price").values, Y)
+    assert np.array_equal(read_series(convert(pd.DataFrame({"time": Y}))).values, Y)
+
+
+def test_times_that_cannot_be_read_are_reported(convert):
+    labels = [f"semaine {k % 50} de {2000 + k // 50}" for k in range(150)]
+    with pytest.warns(DataWarning, match="'quand' could not be read as times"):
+        read_series(convert(pd.DataFrame({"quand": labels, "price": Y})))

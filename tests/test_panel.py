@@ -145,6 +145,7 @@ def test_likelihood_ratio_against_the_normal_density():
     assert "Specification test" in model.summary()
 
 
+@ignore_skii_warnings
 def test_the_specification_test_sees_a_second_lag():
     panel = make_panel_ar(300, 8, ar=0.3, random_state=0)
     with pytest.warns(AssumptionWarning, match="specification"):
@@ -210,6 +211,22 @@ def test_row_order_and_ids_do_not_matter(options):
     )
 
 
+def test_intervals_allow_for_scales_that_rest_on_few_periods():
+    scales = np.exp(np.linspace(-0.5, 0.5, 3000))
+    panel = make_panel_ar(3000, 6, scale=scales, effect_scale=10, random_state=0)
+    model = fit(panel[:, :5], grid=[0.5], unit_scale="free", alpha=0.025)
+    low, high = model.forecast_interval(1, alpha=0.1)[:, 0].T
+    inside = (low < panel[:, 5]) & (panel[:, 5] < high)
+    assert inside.mean() == pytest.approx(0.9, abs=Z * binomial_error(0.9, 3000))
+
+
+def test_the_standard_error_at_a_unit_root_is_the_spread_over_the_slope():
+    panels = make_panel_ar(100, 5, ar=1.0, n_panels=2000, random_state=0)
+    slope = 1 + (nickell_bias(1, 5) - nickell_bias(0.999, 5)) / 0.001
+    error = fit(panels[0], grid=[1.0], test=None).standard_errors_[0]
+    assert error == pytest.approx(LSDV().transform(panels).std() / slope, rel=0.15)
+
+
 @pytest.mark.parametrize("phi", [0.5, 1.0])
 def test_forecasts_are_calibrated(phi):
     panel = make_panel_ar(3000, 9, ar=phi, effect_scale=3, random_state=0)
@@ -245,7 +262,8 @@ def test_results_are_labelled():
     polars = fit(pl.DataFrame(data.to_dict("list")), **NAMES).forecast(2)
     assert polars["unit"].to_list() == sorted(set(data.firm))
     wide = pd.DataFrame(PANEL, columns=range(2001, 2007))
-    assert list(fit(wide).predict(wide).columns) == list(wide.columns)
+    named = wide.assign(firm=range(80))
+    assert list(fit(named, entity="firm").predict(named).columns) == list(wide.columns)
 
 
 def test_samples_follow_the_fit():

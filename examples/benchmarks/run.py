@@ -243,7 +243,8 @@ if __name__ == "__main__":
     if not set(chosen) <= set(groups):
         parser.error(f"choose from {', '.join(groups)}")
     print(
-        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, NumPy {np.__version__}"
+        f"{platform.machine()}, {os.cpu_count()} cores, "
+        f"Python {platform.python_version()}, NumPy {np.__version__}"
     )
     with threadpool_limits(1):
         for name in chosen:

@@ -5,7 +5,7 @@ import warnings
 import matplotlib.pyplot as plt
 import numpy as np
 from common import Run, paper_series, printed, rate_cell, seed
-from scipy import signal, stats
+from scipy import stats
 from statsmodels.tsa.arima.model import ARIMA
 
 from skii import ARMAIndirectCS, MonteCarloTest
@@ -15,24 +15,22 @@ from skii.plot import ConfidenceSetDisplay, ImpulseResponseDisplay
 
 TEST = MonteCarloTest(n_replications=199, n_calibration=3)
 LAWS = {"normal": "normal", "t5": stats.t(5), "t8": stats.t(8)}
-# (ar, ma) of each table's data. Tables 5 and 6 are as their captions have them.
+# (ar, ma) of each table's data. The caption of Table 6 labels (0.30, 0.60, 0.85) as
+# (ma, ar1, ar2), which is explosive; its cells are those of (ar1, ar2, ma).
 PROCESSES = {
     1: ([], [0.6]),
     2: ([], [0.99]),
     3: ([-0.65], [0.65]),
     4: ([0.99], [0.99]),
     5: ([0.6], [0.3, 0.85]),
-    6: ([0.6, 0.85], [0.3]),
+    6: ([0.3, 0.6], [0.85]),
 }
 
 
 def simulate(table, length, law, count):
     ar, ma = PROCESSES[table]
-    shocks = make_arma(
-        length, errors=LAWS[law], n_series=count, random_state=seed(table, length, law)
-    )
-    # Filtered here, since make_arma refuses the explosive process of Table 6.
-    return signal.lfilter([1, *ma], [1, *-np.array(ar)], shocks)
+    options = {"errors": LAWS[law], "random_state": seed(table, length, law)}
+    return make_arma(length, ar=ar, ma=ma, initial="zero", n_series=count, **options)
 
 
 def rates(table, length, law, auxiliary, points, count):
@@ -41,16 +39,10 @@ def rates(table, length, law, auxiliary, points, count):
         (int(table > 2), 1), auxiliary=auxiliary, test=TEST, initial="zero", trend="n"
     )
     samples = simulate(table, length, law, count)
-    try:
-        study = rejection_rates(
-            model,
-            samples,
-            points,
-            n_batches=count // 4,
-            random_state=seed(table, length, law, auxiliary),
-        )
-    except ValueError as error:
-        return str(error)
+    own_seed = seed(table, length, law, auxiliary)
+    study = rejection_rates(
+        model, samples, points, n_batches=count // 4, random_state=own_seed
+    )
     return study.rates, study.standard_errors
 
 
@@ -77,11 +69,6 @@ def simulation_tables(run):
         ]
         rows = []
         for (_, part), result in zip(groups, run.steps(rates, designs)):
-            if isinstance(result, str):
-                print(
-                    f"\nTable {table}, {part.auxiliary.iloc[0]}, not computed: {result}"
-                )
-                continue
             for cell, rate, error in zip(part.to_dict("records"), *result):
                 rows.append(
                     {**cell, **rate_cell(cell["printed"], 1000, rate, count, error)}

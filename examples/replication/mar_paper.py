@@ -111,7 +111,7 @@ def density_figures(run):
     ax.hist(
         ratios,
         120,
-        (2, np.quantile(ratios, 0.75) + 3 * stats.iqr(ratios)),
+        range=(2, np.quantile(ratios, 0.75) + 3 * stats.iqr(ratios)),
         density=True,
         color="#56B4E9",
     )
@@ -154,7 +154,8 @@ def empirical_tables(run):
         rows = cells[["parameter", "column", "printed"]].assign(
             measured=[values[c][p] for c, p in zip(cells.column, cells.parameter)]
         )
-        title = f"Table {table}: {name}, order {order}; BIC and the likelihood choose {MixedCausalAR().fit(series).order_}"
+        chosen = MixedCausalAR().fit(series).order_
+        title = f"Table {table}: {name}, order {order}; BIC's order is {chosen}"
         run.show(title, rows.assign(ratio=rows.measured / rows.printed))
 
 

@@ -182,7 +182,10 @@ class ARMASpace(Space):
         ar, ma = self.split(self.to_coordinates(points))
         inside = np.abs(ar) < _UNIT
         if self.unit_root:
-            inside[:, :1] |= np.abs(ar[:, :1] - 1) <= 1e-6 * (ar[:, :1] < 1) + 1e-8
+            # Converting higher orders can leave some rounding error above 1.
+            inside[:, :1] |= (ar[:, :1] > 0) & (
+                ar[:, :1] <= 1 + 1e-6 * (ar.shape[1] > 1)
+            )
         return inside.all(axis=1) & np.all(np.abs(ma) <= 1, axis=1)
 
     def limits(self) -> Array:

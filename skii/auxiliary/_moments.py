@@ -70,7 +70,7 @@ def solve_windows(packed: Array, places: Array, out: Array) -> None:
         for i in range(size - 1, 0, -1):
             solution[:i] -= rows[i][:i] * solution[i]
         factor = -1 / solution[target]
-        for i in np.flatnonzero(place >= 0):
+        for i in np.flatnonzero(place >= 0).tolist():
             np.multiply(solution[i], factor, out=out[place[i]])
 
 

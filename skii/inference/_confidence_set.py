@@ -224,8 +224,9 @@ class ConfidenceSet:
         ConfidenceSet
             A new set.
         """
-        if hasattr(self._test, "region") and self._layout is not None:
-            return self._test.region(check_alpha(alpha))  # type: ignore[union-attr]
+        redraw = getattr(self._test, "region", None)
+        if redraw and self._layout:
+            return redraw(check_alpha(alpha))
         other = copy(self)
         other.alpha = check_alpha(alpha)
         if is_kept(np.array(self._smallest_pvalue), other.alpha):

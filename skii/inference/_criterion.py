@@ -134,14 +134,22 @@ class Distance(Criterion):
             root[:, rows, rows] = np.linalg.inv(np.linalg.cholesky(ridged))
         return root
 
-    def standard_errors(self, point: Array, allowed: Callable[[Array], Array]) -> Array:
+    def standard_errors(
+        self,
+        point: Array,
+        allowed: Callable[[Array], Array],
+        units: Array | float = 1.0,
+    ) -> Array:
         """Conventional indirect-inference errors (Gourieroux et al. 1993).
 
         Infinite for each parameter that moves along a flat direction of the binding
-        function. ``allowed`` tells which points can be simulated.
+        function. ``allowed`` tells which points can be simulated, and ``units`` are
+        typical sizes of the parameters.
         """
         n_params = len(point)
-        steps = 1e-5 * np.diag(np.where(np.abs(point) > 1e-2, np.abs(point), 1.0))
+        # A finer step would see only noise in statistics that jump, such as signs, and
+        # next to a unit root, where a stationary start moves like a square root.
+        steps = 3e-3 * np.eye(n_params) * units
         around = np.concatenate([point + steps, point - steps])
         around[~allowed(around)] = point
         observed, simulated = self.features(np.vstack([around, point]))
@@ -158,8 +166,8 @@ class Distance(Criterion):
         lengths = np.linalg.norm(slope, axis=0)
         moves = lengths * np.diag(steps) > 1e-12 * np.abs(spread).max()
         lengths = np.where(moves, lengths, np.inf)
-        inverse = np.linalg.pinv(slope / lengths, rcond=1e-6)
-        identified = np.diag(inverse @ (slope / lengths)) > 1 - 1e-6
+        inverse = np.linalg.pinv(slope / lengths, rcond=1e-4)
+        identified = np.diag(inverse @ (slope / lengths)) > 1 - 1e-4
         variance = np.var(inverse @ spread, axis=1, ddof=1) / lengths**2
         inflated = np.sqrt((1 + 1 / self.test.n_calibration) * variance)
         return np.where(identified, inflated, np.inf)

@@ -216,7 +216,9 @@ class IndirectCS(SetEstimator):
         with running(self.n_jobs, self.verbose) as runner:
             found = search(test, None if self.refine else points, runner)
             errors = criterion.standard_errors(
-                found.best, lambda at: np.all((at >= low) & (at <= high), axis=1)
+                found.best,
+                lambda at: np.all((at >= low) & (at <= high), axis=1),
+                (high - low) / 2,
             )
         warn_if_empty(found.confidence_set, True, "Try a wider grid, or refine=True.")
         return {

@@ -115,6 +115,12 @@ def to_numbers(column: Array, name: str, place: Callable[..., str]) -> Array:
             f"{name} contains infinity in {place(infinite)}. Look for a log of zero "
             "or a division by zero, and correct those values or set them to NaN."
         )
+    size = np.abs(np.nan_to_num(numbers)).max(initial=0)
+    if size and not 1e-100 < size < 1e100:
+        raise ValueError(
+            f"The values in {name} reach {size:.1e}, and their squares are beyond "
+            "floating point. Rescale them: the coefficients do not depend on units."
+        )
     return numbers
 
 

@@ -32,7 +32,7 @@ class Panel:
 
     ``exog`` has shape (n_exog, n_units, n_periods). ``cells`` gives, in the shape
     that predictions take, the flat position in ``values`` of each entry of X, and
-    -1 for a blank row.
+    -1 for a blank row. ``columns`` are the labels of the periods in a wide X.
     """
 
     values: Array
@@ -41,6 +41,7 @@ class Panel:
     units: Array
     cells: Array
     library: str
+    columns: tuple[Hashable, ...] = ()
 
     def to_rows(self, values: Array) -> Array:
         """Put one number for each cell back in the layout of X."""
@@ -100,7 +101,7 @@ def _unit_codes(table: Table, name: Hashable) -> tuple[Array, Array]:
             "Fill it in, or remove the row."
         )
     if ids.dtype.kind == "O" and any(isinstance(cell, str) for cell in ids):
-        ids = np.char.strip(ids.astype(str))
+        ids = np.array([" ".join(str(cell).split()) for cell in ids])
     return np.unique(ids, return_inverse=True)
 
 
@@ -223,7 +224,8 @@ def _read_wide(whole: Table, unit: Hashable | None) -> Panel:
     values[:, periods] = numbers
     flat = np.full((len(whole.rows), len(names)), -1)
     flat[table.rows] = values.shape[1] * np.arange(len(units))[:, None] + periods
-    return Panel(values, np.empty((0, *values.shape)), [], units, flat, table.library)
+    exog = np.empty((0, *values.shape))
+    return Panel(values, exog, [], units, flat, table.library, tuple(names))
 
 
 def usable_units(panel: Panel, min_pairs: int = 2) -> Panel:

@@ -9,7 +9,13 @@ import numpy as np
 from .._typing import Array
 from ..exceptions import DataWarning, _warn
 from ._options import check_choice, check_integer
-from ._table import Table, check_header_is_not_data, read_table
+from ._table import (
+    Table,
+    check_columns_are_not_shifted,
+    check_header_is_not_data,
+    read_table,
+    warn_of_unread_times,
+)
 from ._times import format_time, period_positions
 
 
@@ -93,6 +99,7 @@ def read_series(
     if isinstance(X, Series):
         return X
     whole = read_table(X)
+    check_columns_are_not_shifted(whole)
     regressors = whole.find_all(exog, "exog")
     named = [] if target is None else [whole.find(target, "target")]
     clock = whole.find_time(time, [*regressors, *named])
@@ -106,6 +113,8 @@ def read_series(
     )
     if clock is not None:
         series = _in_time_order(series, table, table.times(clock))
+    elif fitting:
+        warn_of_unread_times(table)
 
     if not series.observed.any():
         raise ValueError(f"{table.describe(name)} has no values: every row is NaN.")

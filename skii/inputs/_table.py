@@ -11,6 +11,7 @@ from scipy import sparse
 
 from .._extras import require
 from .._typing import Array
+from ..exceptions import DataWarning, _warn
 from ._numbers import looks_numeric, missing_mask, to_numbers
 from ._times import is_date_cell, looks_like_dates, to_times
 
@@ -74,8 +75,10 @@ class Table:
             return self.find(time, "time")
         free = [name for name in (*self.columns, *self.index) if name not in taken]
         found = [name for name in free if looks_like_dates(self[name])]
-        if not found and len(free) > 1:
-            found = [name for name in free if _plain(name) in _TIME_NAMES]
+        if not found:
+            # The only column of a table is its data, whatever it is called.
+            others = free if len(self.columns) > 1 else set(free) & set(self.index)
+            found = [name for name in others if _plain(name) in _TIME_NAMES]
             if found and any(_plain(name) in _PART_NAMES for name in free):
                 raise ValueError(
                     f"The time is spread over {found[0]!r} and another column. Combine "
@@ -226,6 +229,35 @@ def check_header_is_not_data(table: Table, time: Hashable | None) -> None:
         )
 
 
+def check_columns_are_not_shifted(table: Table) -> None:
+    """Given more fields than names, pandas takes the first for an index, and shifts the rest."""
+    dates = next((name for name in table.columns if _plain(name) == "date"), None)
+    if dates is None or "<index 0>" not in table.index:
+        return
+    if looks_like_dates(table["<index 0>"]) and looks_numeric(table[dates]):
+        raise ValueError(
+            f"The dates are in the index and column {dates!r} holds numbers, so the "
+            "file's rows probably have more fields than its header. Look for unquoted "
+            "commas in numbers; for a comma that ends each row, pass index_col=False."
+        )
+
+
+def warn_of_unread_times(table: Table) -> None:
+    """With no time column, point at text that looks as if it were meant as one."""
+    for name in (*table.index, *table.columns):
+        head = table[name][:50]
+        if head.dtype.kind not in "OU" or looks_numeric(head):
+            continue
+        texts = set(map(str, head))
+        if len(texts) == len(head) and all(re.search(r"\d", text) for text in texts):
+            _warn(
+                f"{table.describe(name)} could not be read as times (it begins "
+                f"{head[0]!r}), so the rows are taken to be in order, oldest first. "
+                "Convert it to dates, or drop it.",
+                DataWarning,
+            )
+
+
 def labelled_frame(library: str, index: Array, columns: dict[Any, Array]) -> Any:
     """One row for each label in ``index``, in the library that the data came in."""
     if library == "pandas":
@@ -237,16 +269,14 @@ def labelled_frame(library: str, index: Array, columns: dict[Any, Array]) -> Any
     return np.column_stack(list(columns.values()))
 
 
-def labelled_like(X: Any, values: Array) -> Any:
+def labelled_like(X: Any, values: Array, columns: Sequence[Hashable]) -> Any:
     """``values`` under the index of a pandas ``X``; otherwise as they are."""
     if not hasattr(X, "iloc"):
         return values
     pandas = require("pandas", "pandas")
     if values.ndim == 1:
         return pandas.Series(values, index=X.index, name="prediction")
-    return pandas.DataFrame(
-        values, index=X.index, columns=X.columns[-values.shape[1] :]
-    )
+    return pandas.DataFrame(values, index=X.index, columns=columns)
 
 
 def make_frame(columns: dict[str, Any]) -> Any:

@@ -178,10 +178,11 @@ def _calendar_counts(dates: Array) -> Array:
     shortest = np.diff(dates).min() / np.timedelta64(1, "D")
     if shortest > 0.9 and np.ptp((dates - days) / np.timedelta64(1, "h")) > 12:
         days = dates.astype("datetime64[D]")
-    if shortest > 20:
+    spacing = np.diff(days).astype(int)
+    if shortest > 20 and np.any(spacing % spacing.min()):
         for unit in ("Y", "M") if shortest > 300 else ("M",):
             counts = days.astype(f"datetime64[{unit}]").astype(int)
-            if np.all(np.diff(counts) > 0) and np.any(np.diff(days).astype(int) % 7):
+            if np.all(np.diff(counts) > 0):
                 return counts
     if shortest < 0.9:
         return dates.astype("datetime64[us]").astype(np.int64)

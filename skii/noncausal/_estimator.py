@@ -369,9 +369,10 @@ class MixedCausalAR(MARPredictor):
         cov_type : {"robust", "expected", "observed", "block_diagonal"}, optional
             By default that of the fit.
         intercept_known : bool, default=False
-            Treat the intercept, the scale and df as known, as the paper's tables do. This changes only
-            ``"observed"`` and ``"block_diagonal"``, and makes them depend on the level
-            of the series: use it to reproduce those tables, not for inference.
+            Treat the intercept, the scale and df as known, as the paper's tables do.
+            This changes only ``"observed"`` and ``"block_diagonal"``, and makes them
+            depend on the level of the series: use it to reproduce those tables, not
+            for inference.
 
         Returns
         -------

@@ -1,6 +1,6 @@
 """The Wald ellipsoid, cut to the stationary region, as a confidence set."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from math import gamma, pi
 from typing import Any
@@ -105,6 +105,7 @@ class WaldTest:
         layout = None
         if points is None and np.isnan(self.covariance).any():
             points = self._whole_space()
+            layout = replace(Layout.of_points(points), reach=points + np.inf)
         elif points is None:
             points, layout = self._shells(alpha)
         region = ConfidenceSet(self.space.names, points, self._pvalues(points), alpha)

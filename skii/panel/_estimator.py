@@ -316,7 +316,9 @@ class PanelARIndirectCS(DynamicEstimator):
             One value for each row of a long X, or each cell of a wide one; labelled
             like X if that is a pandas object.
         """
-        return labelled_like(X, self._actual_and_predicted(X)[1])
+        check_is_fitted(self)
+        panel = self._read(X)
+        return labelled_like(X, self._actual_and_predicted(panel)[1], panel.columns)
 
     def _future(self, steps: int, exog: Any) -> Array:
         steps, panel = check_integer(steps, "steps", 1, 1000), self._model.panel

@@ -1,6 +1,7 @@
 """A panel AR(1) at one phi, with its effects and scales fitted to the data."""
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from .._random import ErrorLaw
 from .._typing import Array
@@ -38,8 +39,10 @@ class FittedPanel:
         residuals = design.quasi_residuals(values, phi)[back]
         pooled = np.sqrt((residuals**2).sum() / design.regression.n_free)
         self.deviations = np.full(design.n_units, pooled)
+        self.dof = np.full(design.n_units, design.regression.n_free)
         if design.free_scale:
-            self.deviations = np.sqrt((residuals**2).sum(axis=1) / (self.counts - 1))
+            self.dof = self.counts - 1
+            self.deviations = np.sqrt((residuals**2).sum(axis=1) / self.dof)
         correction = np.sqrt(self.counts.sum() / design.regression.n_free)
         self.scale = law.scale_of(correction * residuals[panel.pairs])
         self.unit_scales = self.scale * self.deviations / pooled
@@ -108,6 +111,8 @@ class FittedPanel:
         inflation = 1 + linear**2 / squared / (self.counts + self.prior_count)[:, None]
         inflation += (self.period_deviation / self.deviations[:, None]) ** 2
         spread = self.unit_scales[:, None] * np.sqrt(inflation)
+        # A scale that rests on few residuals widens the interval, as t does the normal.
+        spread *= (stdtrit(self.dof, 1 - alpha / 2) / ndtri(1 - alpha / 2))[:, None]
         return centre[..., None] + spread[..., None] * offsets
 
     def sample(self, rng: np.random.Generator, n_panels: int) -> Array:

@@ -10,6 +10,13 @@ from ..inference import ConfidenceSet
 from ..inference._base import final_estimator
 from ._style import BLUE, GREY, SKY, VERMILION, Display, level, position_of, say_empty
 
+_CORNERS = {
+    "lower left": (0, 0),
+    "upper right": (1, 1),
+    "upper left": (0, 1),
+    "lower right": (1, 0),
+}
+
 
 def _estimate(model: Any) -> Array:
     return model.params_[: len(model.confidence_set_.names)]
@@ -195,26 +202,29 @@ class ConfidenceSetDisplay(Display):
         margin = np.where(high > low, 0.03 * (high - low), 0.1)
         xlim, ylim = zip(low - margin, high + margin)
         ax.set(xlabel=region.names[0], ylabel=region.names[1], xlim=xlim, ylim=ylim)
-        is_right, is_high = False, False
         if region.is_empty:
             say_empty(ax)
-        else:
+            ax.legend()
+            return
+        # Matplotlib does not see contours when it places a legend.
+        shares = (region.points[region.accepted] - low + margin) / (
+            high - low + 2 * margin
+        )
+        corners = sorted(
+            _CORNERS, key=lambda c: -np.abs(shares - _CORNERS[c]).max(axis=1).min()
+        )
+        extent = np.ptp(shares, axis=0)
+        if 0 < extent.min() < 0.1 and extent.max() < 0.45:
+            x, y = _CORNERS[corners.pop(0)]
+            inset = ax.inset_axes([0.11 + 0.5 * x, 0.09 + 0.52 * y, 0.36, 0.36])
+            self._region(inset)
             bounds = region.bounds()
-            is_right, is_high = bounds.mean(axis=1) > (low + high) / 2
-            share = np.ptp(bounds, axis=1) / (2 * margin / 0.06)
-            if 0 < share.min() < 0.1 and share.max() < 0.45:
-                inset = ax.inset_axes(
-                    [0.12 if is_right else 0.57, 0.09 if is_high else 0.56, 0.4, 0.4]
-                )
-                self._region(inset)
-                xlim, ylim = bounds + 0.15 * np.ptp(bounds, axis=1)[:, None] * [-1, 1]
-                inset.set(xlim=xlim, ylim=ylim)
-                inset.tick_params(labelsize="small")
-                inset.locator_params(nbins=4)
-                ax.indicate_inset_zoom(inset, edgecolor=GREY)
-                ax.legend(loc=f"{'upper' if is_high else 'lower'} center")
-                return
-        ax.legend()
+            xlim, ylim = bounds + 0.15 * np.ptp(bounds, axis=1)[:, None] * [-1, 1]
+            inset.set(xlim=xlim, ylim=ylim)
+            inset.tick_params(labelsize="small")
+            inset.locator_params(nbins=4)
+            ax.indicate_inset_zoom(inset, edgecolor=GREY)
+        ax.legend(loc=corners[0])
 
     def _pairs(self, axes: Any) -> None:
         region = self.confidence_set
