@@ -38,7 +38,7 @@ def width(model):
     return np.diff(model.irf_bands_[1:]).mean()
 
 
-def set_sizes(point, length, statistic, count):
+def set_sizes(point, length, statistic, count, grid=None):
     """Mean band width and share of the square, over fits whose set is not empty."""
     samples = make_arma(
         length,
@@ -48,7 +48,9 @@ def set_sizes(point, length, statistic, count):
         random_state=seed(point, length),
     )
     models = [
-        ARMAIndirectCS(horizon=HORIZON, random_state=k, **STATISTICS[statistic]).fit(x)
+        ARMAIndirectCS(
+            grid=grid, horizon=HORIZON, random_state=k, **STATISTICS[statistic]
+        ).fit(x)
         for k, x in enumerate(samples)
     ]
     sizes = [
@@ -80,12 +82,13 @@ def size(point, statistic, df, count):
     return study.rates[0], study.standard_errors[0]
 
 
-def eight_designs(run):
-    count = 3 if run.quick else 30
+def eight_designs(run, name, count, *grid):
     designs, rows = DESIGNS[: 1 if run.quick else None], []
     for statistic in STATISTICS:
         means, errors = np.swapaxes(
-            run.steps(set_sizes, [(d, 100, statistic, count) for d in designs]), 0, 1
+            run.steps(set_sizes, [(d, 100, statistic, count, *grid) for d in designs]),
+            0,
+            1,
         )
         overall, spread = (
             stats.gmean(means),
@@ -103,11 +106,13 @@ def eight_designs(run):
         row["width ratio"] = row["band width"] / rows[0]["band width"]
         row["volume ratio"] = row["share of square"] / rows[0]["share of square"]
     run.show(
-        f"Set sizes: geometric means over the designs, T = 100, {count} samples each",
+        f"Set sizes, {name}: geometric means over the designs, T = 100, {count} samples each",
         rows,
     )
 
-    count = 100 if run.quick else 4000
+
+def sizes(run):
+    count, designs = (100, DESIGNS[:1]) if run.quick else (4000, DESIGNS)
     cases = [
         (d, statistic, df, count)
         for statistic in list(STATISTICS)[2:]
@@ -128,6 +133,18 @@ def eight_designs(run):
     run.compare(f"Size: against the nominal 0.05, {count} samples", rows, "statistic")
 
 
+def efficient_width(ar, ma, length):
+    """The mean band width of the Wald ellipse at the Cramer-Rao bound."""
+    cross = 1 / (1 + ar * ma)
+    information = length * np.array(
+        [[1 / (1 - ar**2), cross], [cross, 1 / (1 - ma**2)]]
+    )
+    h = np.arange(1, HORIZON + 1)
+    slopes = np.array([ar ** (h - 2.0) * (h * ar + (h - 1) * ma), ar ** (h - 1)])
+    variances = (slopes * np.linalg.solve(information, slopes)).sum(axis=0)
+    return np.mean(2 * np.sqrt(stats.chi2.ppf(0.95, 2) * variances))
+
+
 def long_sample(run):
     count, names = 2 if run.quick else 30, ["default", "likelihood"]
     results = run.steps(set_sizes, [((0.6, 0.3), 1000, name, count) for name in names])
@@ -140,6 +157,15 @@ def long_sample(run):
         }
         for name, (mean, error) in zip(names, results)
     ]
+    bound = efficient_width(0.6, 0.3, 1000)
+    rows.append(
+        {
+            "statistic": "efficiency bound",
+            "band width": bound,
+            "error": 0,
+            "ratio": bound / rows[0]["band width"],
+        }
+    )
     run.show(f"Long sample: T = 1000 at (ar, ma) = (0.6, 0.3), {count} samples", rows)
 
 
@@ -201,7 +227,9 @@ def adaptive_search(run):
 
 if __name__ == "__main__":
     run = Run("sharper_sets", __doc__)
-    eight_designs(run)
+    eight_designs(run, "default search", 2 if run.quick else 30)
+    eight_designs(run, "grid step 0.1", 5 if run.quick else 200, 0.1)
+    sizes(run)
     long_sample(run)
     coverage(run)
     adaptive_search(run)
