@@ -215,7 +215,7 @@ def test_a_trend_continues_on_later_data(dated):
     x = make_arma(300, ar=0.5, random_state=0) + 0.5 * np.arange(300)
     data = pd.Series(x, pd.date_range("2000", periods=300, freq="MS")) if dated else x
     model = fit(data[:200], order=(1, 0), trend="ct")
-    errors = (x[200:] - model.predict(data[200:]))[0 if dated else 1 :]
+    errors = x[200:] - model.predict(data[200:])
     assert np.mean(errors**2) < 1.3
 
 

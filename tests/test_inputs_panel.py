@@ -178,3 +178,19 @@ def test_other_shapes_are_not_mistaken_for_wide_panels():
 def test_a_level_that_is_not_met_is_reported():
     with pytest.warns(AssumptionWarning, match="not whole"):
         fit(WIDE, test=MonteCarloTest(50))
+
+
+def test_common_slips_do_not_pass_in_silence():
+    with pytest.raises(ValueError, match="transpose"):
+        fit(LONG.pivot(index="year", columns="firm", values="y"))
+    with pytest.raises(ValueError, match="look swapped"):
+        fit(LONG, entity="year", time="firm")
+    data = make_panel_ar(40, 8, as_frame=True, random_state=0)
+    names = {"entity": "unit", "target": "y", "exog": "x"}
+    with pytest.raises(ValueError, match="shifted by 2"):
+        fit(data.assign(x=data.groupby("unit").y.shift(2)), **names)
+    data["x"] = np.cos(np.arange(len(data)))
+    model = fit(data[data.time < 7], **names)
+    assert model.forecast(1, data[data.time == 7]).shape == (40, 1)
+    with pytest.warns(DataWarning, match="right after 6"):
+        model.forecast(1, data[data.time == 8])

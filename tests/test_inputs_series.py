@@ -261,3 +261,26 @@ def test_times_that_cannot_be_read_are_reported(convert):
     labels = [f"semaine {k % 50} de {2000 + k // 50}" for k in range(150)]
     with pytest.warns(DataWarning, match="'quand' could not be read as times"):
         read_series(convert(pd.DataFrame({"quand": labels, "price": Y})))
+
+
+def test_future_regressors_are_sorted_and_their_dates_checked(make):
+    data = pd.DataFrame({"y": Y, "x": np.cos(np.arange(150))}, MONTHS)
+    model = make(target="y", exog="x")
+    if isinstance(model, MixedCausalAR):
+        model.set_params(confidence="wald", grid=None)
+    assert "\nx " in model.fit(data[:140]).summary()
+    expected = model.forecast(3, data.x.to_numpy()[140:143])
+    assert np.array_equal(model.forecast(3, data[140:143][::-1]), expected)
+    for wrong in (data[137:140], data[141:144]):
+        with pytest.warns(DataWarning, match="right after 2006-08"):
+            model.forecast(3, wrong)
+
+
+def test_common_slips_do_not_pass_in_silence(make):
+    with pytest.warns(DataWarning, match="backward in time"):
+        read_series(pd.Series(Y, DATES)[::-1].diff())
+    with pytest.raises(ValueError, match="'x' is the outcome shifted by 2"):
+        make(target="price", exog="x").fit(FRAME.assign(x=FRAME.price.shift(2)))
+    with pytest.warns(DataWarning, match="y is ignored"):
+        make().fit(Y[:, None], Y[::-1])
+    assert_same(make().fit(FRAME, Y), make().fit(Y))

@@ -302,7 +302,7 @@ class ARMAIndirectCS(DynamicEstimator):
         """Predict each row of X from its earlier rows, at ``params_``.
 
         A fitted trend is placed by the dates of X if it has them, and otherwise by
-        the level of its earlier rows.
+        the level of its earlier rows, starting where the fitted sample ends.
 
         Parameters
         ----------
@@ -361,7 +361,8 @@ class ARMAIndirectCS(DynamicEstimator):
 
     def _future(self, steps: int, exog: Any) -> Array:
         steps = check_integer(steps, "steps", 1, 10_000)
-        return read_future_exog(exog, self._model.series.exog_names, steps)
+        series = self._model.series
+        return read_future_exog(exog, series.exog_names, steps, series.times, self.time)
 
     def sample(
         self,
@@ -418,11 +419,21 @@ class ARMAIndirectCS(DynamicEstimator):
             ("Statistic", self._statistic_name),
             ("Specification test", f"p = {self.specification_pvalue_:.3f}"),
         ]
-        if test.space.unit_root and model.process.order[0]:
+        region = self.confidence_set_
+        if test.space.unit_root and model.process.order[0] and not region.is_empty:
             facts.append(("Unit root", self._unit_root_fact()))
         notes = [f"Exact if the errors are i.i.d. {laws} and the start is {start}."]
         if model.series.exog_names:
             notes.append("Regressors must be strictly exogenous; they get no set.")
+        if (
+            len(region.names) > 2
+            and region.touches_edge
+            and test.criteria[0] is self._distance
+        ):
+            notes.append(
+                "A distance has little power near unit roots, where slivers of the set "
+                "can widen the bands greatly; auxiliary='likelihood' has more."
+            )
         title = "ARMA({}, {}) confidence set".format(*model.process.order)
         return self._summarise(title, facts, notes)
 

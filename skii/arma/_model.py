@@ -45,9 +45,10 @@ class FittedARMA:
         first = series.start_within(self.series)
         if first is not None or self.trend != "ct":
             return self._predict(series.values, series.exog, first or 0)[0]
-        # Nothing says where on the trend these rows lie, so their level is estimated
-        # from the earlier rows, recursively.
-        predictions, variances = self._predict(series.values, series.exog)
+        # Nothing says where on the trend these rows lie. The first is taken to follow
+        # the fitted sample, and their level is then estimated from the earlier rows.
+        first = len(self.series.values)
+        predictions, variances = self._predict(series.values, series.exog, first)
         ones = np.where(series.observed, 1.0, np.nan)
         unexplained = 1 - self.system.filter(ones[:, None])[0][:, 0]
         weights = np.nan_to_num(ones * unexplained / variances)

@@ -8,6 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._summary import Summary, format_intervals, format_number
 from .._typing import Array
+from ..exceptions import DataWarning, _warn
 from ..inputs._options import check_alpha
 from ._confidence_set import ConfidenceSet
 from ._monte_carlo import MonteCarloResult, MonteCarloTest, check_level, check_test
@@ -37,13 +38,20 @@ class SetEstimator(BaseEstimator):
         X : array-like or frame
             The data; the class documents the accepted layouts.
         y : None
-            Ignored.
+            Ignored, with a warning if it looks like a separate outcome.
 
         Returns
         -------
         self
             The fitted estimator.
         """
+        is_named = getattr(self, "target", None) is not None
+        if y is not None and not is_named and not _same_values(X, y):
+            _warn(
+                "y is ignored: X itself is modelled. For a regression, put the outcome "
+                "and the regressors in one frame, and name them with target= and exog=.",
+                DataWarning,
+            )
         fitted = self._fit(X)
         shape = X.shape if hasattr(X, "shape") else np.asarray(X, dtype=object).shape
         fitted["n_features_in_"] = shape[1] if len(shape) > 1 else 1
@@ -133,12 +141,13 @@ class SetEstimator(BaseEstimator):
             draws += f", {test.n_calibration} calibration, {test.weighting} weights"
         ranges = [region.intervals(name) for name in region.names]
         ranges += [[] if np.isnan(pair).any() else [pair] for pair in other_intervals]
+        sets = [*map(format_intervals, ranges), *[""] * len(self.params_)]
         table = [["", "estimate", "std. error", f"{100 * (1 - region.alpha):g}% set"]]
         for name, value, error, intervals in zip(
-            self.param_names_, self.params_, self.standard_errors_, ranges
+            self.param_names_, self.params_, self.standard_errors_, sets
         ):
             numbers = map(format_number, (value, error))
-            table.append([name, *numbers, format_intervals(intervals)])
+            table.append([name, *numbers, intervals])
         notes = [
             *self._set_notes(),
             *notes,
@@ -150,7 +159,10 @@ class SetEstimator(BaseEstimator):
 
     def _set_notes(self) -> list[str]:
         if self.confidence_set_.is_empty:
-            return ["The set is empty: the model is rejected at every tested point."]
+            return [
+                "The set is empty: the model is rejected at every tested point. The "
+                "estimates, and forecasts from them, are not to be trusted."
+            ]
         if self.confidence_set_.touches_edge:
             return ["The set reaches the edge of the searched region."]
         return []
@@ -200,6 +212,13 @@ class DynamicEstimator(SetEstimator):
     def _interval_level(self, alpha: float | None) -> float:
         check_is_fitted(self)
         return self.confidence_set_.alpha if alpha is None else check_alpha(alpha)
+
+
+def _same_values(X: Any, y: Any) -> bool:
+    """Whether y repeats a column of X, as it does for scikit-learn's own scorers."""
+    table, given = np.asarray(X), np.asarray(y).ravel()
+    columns = table.T if table.ndim == 2 else [table]
+    return any(np.array_equal(column, given) for column in columns)
 
 
 def final_estimator(estimator: Any) -> Any:

@@ -10,13 +10,15 @@ from .._typing import Array
 from ..exceptions import DataWarning, _warn
 from ._numbers import is_numeric_cell, looks_numeric, missing_mask, to_numbers
 from ._options import check_memory
-from ._table import Table, check_header_is_not_data, read_table
+from ._series import check_exog_are_not_lags
+from ._table import Table, check_header_is_not_data, is_time_name, read_table
 from ._times import (
     format_time,
     looks_like_dates,
     numbered_labels,
     period_positions,
     to_times,
+    warn_unless_next,
 )
 
 _HOW_TO_NAME = (
@@ -32,7 +34,8 @@ class Panel:
 
     ``exog`` has shape (n_exog, n_units, n_periods). ``cells`` gives, in the shape
     that predictions take, the flat position in ``values`` of each entry of X, and
-    -1 for a blank row. ``columns`` are the labels of the periods in a wide X.
+    -1 for a blank row. ``times`` has one entry a period, NaN or NaT if no unit has it.
+    ``columns`` are the labels of the periods in a wide X.
     """
 
     values: Array
@@ -41,6 +44,7 @@ class Panel:
     units: Array
     cells: Array
     library: str
+    times: Array
     columns: tuple[Hashable, ...] = ()
 
     def to_rows(self, values: Array) -> Array:
@@ -60,6 +64,7 @@ class Panel:
             values=self.values[units, periods],
             exog=self.exog[:, units, periods],
             units=self.units[units],
+            times=self.times[periods],
             cells=np.empty(0, dtype=int),
         )
 
@@ -129,6 +134,13 @@ def _positions(times: Array, n_units: int) -> Array:
     return positions[inverse]
 
 
+def _calendar(times: Array, periods: Array) -> Array:
+    unknown = "NaT" if times.dtype.kind == "M" else np.nan
+    calendar = np.full(periods.max() + 1, unknown, dtype=times.dtype)
+    calendar[periods] = times
+    return calendar
+
+
 def _read_long(
     whole: Table, unit: Hashable, time: Any, target: Any, exog: Any
 ) -> Panel:
@@ -137,6 +149,11 @@ def _read_long(
     clock = whole.find_time(time, [unit, *regressors, *named])
     if clock is None:
         raise ValueError(f"No time column was found. {_HOW_TO_NAME}")
+    if is_time_name(unit) and not is_time_name(clock):
+        raise ValueError(
+            f"entity={unit!r} and time={clock!r} look swapped. Exchange them, or rename "
+            "the column of units."
+        )
     check_header_is_not_data(whole, clock)
     table = whole.without_blank_rows([unit, clock])
     name = table.find_target(target, [unit, clock, *regressors])
@@ -158,7 +175,9 @@ def _read_long(
     cells = np.full(len(whole.rows), -1)
     cells[table.rows] = flat
     names = list(map(str, regressors))
-    return Panel(data[0], data[1:], names, units, cells, table.library)
+    check_exog_are_not_lags(data[0], data[1:], names)
+    calendar = _calendar(times, periods)
+    return Panel(data[0], data[1:], names, units, cells, table.library, calendar)
 
 
 def _period_labels(table: Table, unit: Hashable | None) -> Array | None:
@@ -185,8 +204,13 @@ def _looks_long(values: Array) -> bool:
 
 def _read_wide(whole: Table, unit: Hashable | None) -> Panel:
     first = next(iter(whole.columns))
-    if any(map(looks_like_dates, (*whole.index.values(), whole[first]))):
-        raise ValueError(f"The rows of X are dates, not units. {_HOW_TO_NAME}")
+    is_named_time = any(map(is_time_name, (*whole.index, unit)))
+    if is_named_time or any(
+        map(looks_like_dates, (*whole.index.values(), whole[first]))
+    ):
+        raise ValueError(
+            f"The rows of X are dates, not units: transpose it. {_HOW_TO_NAME}"
+        )
     if unit is None and not looks_numeric(whole[first]):
         unit = first
     times = _period_labels(whole, unit)
@@ -225,7 +249,8 @@ def _read_wide(whole: Table, unit: Hashable | None) -> Panel:
     flat = np.full((len(whole.rows), len(names)), -1)
     flat[table.rows] = values.shape[1] * np.arange(len(units))[:, None] + periods
     exog = np.empty((0, *values.shape))
-    return Panel(values, exog, [], units, flat, table.library, tuple(names))
+    calendar = _calendar(times, periods)
+    return Panel(values, exog, [], units, flat, table.library, calendar, tuple(names))
 
 
 def usable_units(panel: Panel, min_pairs: int = 2) -> Panel:
@@ -269,6 +294,7 @@ def read_future_panel(
         )
         rows = {unit: row for row, unit in enumerate(future.units.tolist())}
         if set(panel.units.tolist()) <= set(rows):
+            warn_unless_next(*(p.times[~np.isnan(p.times)] for p in (panel, future)))
             layers = np.concatenate([future.values[None], future.exog])
             values = layers[:, [rows[unit] for unit in panel.units.tolist()]]
     elif exog is not None:

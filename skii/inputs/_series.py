@@ -16,7 +16,7 @@ from ._table import (
     read_table,
     warn_of_unread_times,
 )
-from ._times import format_time, period_positions
+from ._times import format_time, is_coarse, period_positions, warn_unless_next
 
 
 @dataclass(frozen=True)
@@ -129,6 +129,17 @@ def read_series(
     if not fitting:
         return series
     _warn_of_skipped_periods(inner.times)
+    check_exog_are_not_lags(inner.values, inner.exog.T, inner.exog_names)
+    if (
+        series.rows[-1] < series.rows[0]
+        and series.observed[0]
+        and not series.observed[-1]
+    ):
+        _warn(
+            "The rows are newest first, and the newest is NaN. If diff() or shift() left "
+            "it, they ran backward in time: sort the rows before that step.",
+            DataWarning,
+        )
     values = inner.values[inner.observed]
     if len(values) > 1 and np.ptp(values) <= 1e-14 * np.abs(values).max():
         raise ValueError(
@@ -158,9 +169,7 @@ def _in_time_order(series: Series, table: Table, times: Array) -> Series:
 
 def _warn_of_skipped_periods(times: Array | None) -> None:
     """Daily and weekly data skip holidays; longer periods should all be there."""
-    if times is None or len(times) < 3:
-        return
-    if times.dtype.kind == "M" and np.median(np.diff(times)) < np.timedelta64(20, "D"):
+    if times is None or len(times) < 3 or not is_coarse(times):
         return
     positions = period_positions(times)
     if positions is None:
@@ -200,8 +209,14 @@ def check_full_rank(design: Array, names: Sequence[str]) -> None:
         )
 
 
-def read_future_exog(exog: Any, names: Sequence[str], steps: int) -> Array:
-    """Regressors for the periods to forecast, shape (steps, n_exog)."""
+def read_future_exog(
+    exog: Any,
+    names: Sequence[str],
+    steps: int,
+    after: Array | None = None,
+    time: Any = None,
+) -> Array:
+    """Regressors for the periods that follow the times ``after``, shape (steps, n_exog)."""
     if not names:
         if exog is not None:
             raise ValueError("The model has no regressors: leave exog out.")
@@ -216,7 +231,13 @@ def read_future_exog(exog: Any, names: Sequence[str], steps: int) -> Array:
     if by_name or table.library == "numpy":
         values = np.column_stack([table.numbers(name) for name in columns])
         if values.shape == (steps, len(names)) and not np.isnan(values).any():
-            return values
+            clock = table.find_time(time if time in table.columns else None, columns)
+            if clock is None:
+                return values
+            times = table.times(clock)
+            if after is not None:
+                warn_unless_next(after, np.sort(times))
+            return values[np.argsort(times, kind="stable")]
     raise ValueError(f"Pass {wanted}, without missing values.")
 
 
@@ -228,3 +249,17 @@ def check_same_layout(layouts: Sequence[tuple[Array, ...]]) -> None:
                 f"Sample {number} differs from sample 0 in its shape, its missing "
                 "values or its regressors. Study such samples in separate calls."
             )
+
+
+def check_exog_are_not_lags(values: Array, exog: Array, names: Sequence[str]) -> None:
+    """Refuse a regressor that is the outcome itself, shifted along the last axis."""
+    for name, column in zip(names, exog):
+        for lag in range(1, min(13, values.shape[-1] - 1)):
+            for later, earlier in ((column, values), (values, column)):
+                gaps = later[..., lag:] - earlier[..., :-lag]
+                if np.sum(gaps == 0) == np.sum(~np.isnan(gaps)) > 3:
+                    raise ValueError(
+                        f"The regressor {name!r} is the outcome shifted by {lag} period(s), "
+                        "so it is not strictly exogenous. Remove it from exog: the "
+                        "model supplies its own lags."
+                    )

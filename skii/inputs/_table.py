@@ -78,7 +78,7 @@ class Table:
         if not found:
             # The only column of a table is its data, whatever it is called.
             others = free if len(self.columns) > 1 else set(free) & set(self.index)
-            found = [name for name in others if _plain(name) in _TIME_NAMES]
+            found = [name for name in others if is_time_name(name)]
             if found and any(_plain(name) in _PART_NAMES for name in free):
                 raise ValueError(
                     f"The time is spread over {found[0]!r} and another column. Combine "
@@ -135,6 +135,10 @@ class Table:
 
 def _plain(name: Hashable) -> str:
     return str(name).strip().lower()
+
+
+def is_time_name(name: Hashable) -> bool:
+    return _plain(name) in _TIME_NAMES
 
 
 def _are_years(column: Array) -> bool:

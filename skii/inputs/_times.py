@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
+from ..exceptions import DataWarning, _warn
 from ._numbers import is_numeric_cell, missing_mask, to_numbers
 
 _CLOCK = re.compile(
@@ -209,3 +210,27 @@ def period_positions(times: Array) -> Array | None:
     if np.any(np.abs(spacing / step - steps) > slack + 1e-9):
         return None
     return np.concatenate([[0], np.cumsum(steps)]).astype(int)
+
+
+def is_coarse(times: Array) -> bool:
+    """Whether periods are longer than weeks, so that no holiday should skip one."""
+    return times.dtype.kind != "M" or np.median(np.diff(times)) >= np.timedelta64(
+        20, "D"
+    )
+
+
+def warn_unless_next(known: Array, future: Array) -> None:
+    """Future regressors should be dated in the periods that follow the known ones."""
+    if known.dtype.kind != future.dtype.kind:
+        return
+    is_next = future[0] > known[-1]
+    if is_next and len(known) > 1 and is_coarse(known):
+        positions = period_positions(np.concatenate([known, future]))
+        is_next = positions is None or np.all(np.diff(positions[len(known) - 1 :]) == 1)
+    if not is_next:
+        _warn(
+            f"exog is dated {format_time(future[0])} to {format_time(future[-1])}, but is "
+            f"used for the periods right after {format_time(known[-1])}, the last with "
+            "data. Pass the regressors of those periods.",
+            DataWarning,
+        )

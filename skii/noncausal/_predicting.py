@@ -76,8 +76,9 @@ class MARPredictor(DynamicEstimator):
 
     def _predictive(self, steps: int, exog: Any, history: Any) -> Predictive:
         series = self._history(history)
+        steps = check_integer(steps, "steps", 1, 500)
         future = read_future_exog(
-            exog, series.exog_names, check_integer(steps, "steps", 1, 500)
+            exog, series.exog_names, steps, series.times, self.time
         )
         return self._model.predictive(
             series.values, self._drive(series.exog), self._drive(future)

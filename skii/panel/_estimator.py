@@ -24,6 +24,7 @@ from ..inputs._options import (
 )
 from ..inputs._panel import Panel, read_future_panel, read_panel, usable_units
 from ..inputs._table import labelled_frame, labelled_like
+from ._design import Design
 from ._diagnostics import equal_variance_pvalue, exog_intervals
 from ._model import FittedPanel
 from ._problem import Problem
@@ -249,7 +250,7 @@ class PanelARIndirectCS(DynamicEstimator):
                     equal_variance_pvalue(s, values, phi) for s in problem.simulations
                 )
 
-        remedy = "Try initial='free', unit_scale='free' or time_effects=True."
+        remedy = _remedy(design)
         warn_if_empty(region, points is not None, remedy)
         if specification is not None:
             warn_if_misspecified(specification, remedy)
@@ -402,7 +403,6 @@ class PanelARIndirectCS(DynamicEstimator):
         """
         check_is_fitted(self)
         design = self._distance.design
-        lives = [] if self.confidence_set_.is_empty else [self.half_life_interval_]
         start = design.initial
         start = start if isinstance(start, str) else f"sigma_gamma = {start:g}"
         shape = f"{design.n_units:,} units, {design.n_periods} periods"
@@ -413,8 +413,10 @@ class PanelARIndirectCS(DynamicEstimator):
             ("Unit scales", "free" if design.free_scale else "common"),
             ("Statistic", self._statistic_name),
             ("Unit root", f"p = {self.unit_root_pvalue_:.3f}"),
-            ("Half-life", f"{self.half_life_:.4g}, in {format_intervals(lives)}"),
         ]
+        if not self.confidence_set_.is_empty:
+            lives = format_intervals([self.half_life_interval_])
+            facts.append(("Half-life", f"{self.half_life_:.4g}, in {lives}"))
         for name, pvalue in [
             ("Equal variances", self.equal_variance_pvalue_),
             ("Specification test", self.specification_pvalue_),
@@ -434,3 +436,15 @@ class PanelARIndirectCS(DynamicEstimator):
         return self._summarise(
             "Panel AR(1) confidence set", facts, notes, self.exog_intervals_
         )
+
+
+def _remedy(design: Design) -> str:
+    """What is left to relax when the model is rejected."""
+    in_use = {
+        "initial='free'": design.free_start,
+        "unit_scale='free'": design.free_scale,
+        "time_effects=True": design.time_effects,
+    }
+    if left := [option for option, is_used in in_use.items() if not is_used]:
+        return f"Try {' or '.join(left)}."
+    return "Units may have trends of their own, or a second lag: try growth rates."

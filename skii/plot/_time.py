@@ -132,6 +132,8 @@ class ForecastDisplay(Display):
         The point forecasts.
     intervals : dict of float -> ndarray of shape (steps, 2)
         Prediction intervals by their coverage.
+    ylabel : str, default="series"
+        The label of the vertical axis.
 
     Examples
     --------
@@ -145,11 +147,17 @@ class ForecastDisplay(Display):
     """
 
     def __init__(
-        self, history: Array, forecast: Array, intervals: Mapping[float, Array]
+        self,
+        history: Array,
+        forecast: Array,
+        intervals: Mapping[float, Array],
+        *,
+        ylabel: str = "series",
     ) -> None:
         self.history = history
         self.forecast = forecast
         self.intervals = intervals
+        self.ylabel = ylabel
 
     @classmethod
     def from_estimator(
@@ -179,14 +187,16 @@ class ForecastDisplay(Display):
             c: model.forecast_interval(steps, exog, alpha=1 - c, **options)
             for c in levels
         }
+        ylabel = "series"
         if hasattr(model, "units_"):
             units = model.units_.tolist()
             if unit is not None and unit not in units:
                 raise ValueError(f"unit must be one of units_; got {unit!r}.")
             row = 0 if unit is None else units.index(unit)
+            ylabel = f"unit {units[row]}"
             past, forecast = past[row], np.asarray(forecast)[row, -steps:].astype(float)
             intervals = {coverage: ends[row] for coverage, ends in intervals.items()}
-        return cls(past[-n_past:], forecast, intervals).plot(ax)
+        return cls(past[-n_past:], forecast, intervals, ylabel=ylabel).plot(ax)
 
     def plot(self, ax: Any = None) -> "ForecastDisplay":
         """Draw on ``ax``, or on a new figure."""
@@ -211,7 +221,7 @@ class ForecastDisplay(Display):
             ls="--",
             label="mean forecast",
         )
-        ax.set(xlabel="periods after the last observation", ylabel="series")
+        ax.set(xlabel="periods ahead", ylabel=self.ylabel)
         ax.locator_params(axis="x", integer=True)
-        ax.legend(loc="upper left")
+        ax.legend()
         return self
