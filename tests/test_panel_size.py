@@ -88,6 +88,13 @@ def test_each_option_repairs_its_violation(samples, remedy):
     check(samples, 0.6, **remedy)
 
 
+@pytest.mark.parametrize("initial", ["stationary", "free"])
+def test_free_scales_with_time_effects_are_close_to_exact(initial):
+    """Plain period means would carry the volatile units' shocks into the quiet ones."""
+    samples = panels(0.6, scale=SCALES) + SHOCKS + HOLES
+    check(samples, 0.6, unit_scale="free", time_effects=True, initial=initial)
+
+
 def test_size_with_gaps_and_a_zero_start():
     check(panels(0.9, initial="zero") + HOLES, 0.9, initial="zero")
 

@@ -25,17 +25,25 @@ def canonical_order(panel: Panel) -> Array:
 class Projection:
     """Least squares on unit effects, period effects and regressors, in ``used`` cells.
 
-    Methods take arrays of shape (..., n_units, n_periods).
+    Methods take arrays of shape (..., n_units, n_periods). ``weights`` has one entry
+    for each unit.
     """
 
     def __init__(
-        self, used: Array, time_effects: bool, exog: Array, names: list[str]
+        self,
+        used: Array,
+        time_effects: bool,
+        exog: Array,
+        names: list[str],
+        weights: Array | None = None,
     ) -> None:
         self.used = used
+        self.weights = np.ones(len(used)) if weights is None else weights
         self.n_free = int(used.sum() - len(used))
         self.period_inverse = None
         if time_effects:
-            gram = np.diag(used.sum(axis=0)) - (used.T / used.sum(axis=1)) @ used
+            weighted = used.T * self.weights
+            gram = np.diag(weighted.sum(axis=1)) - (weighted / used.sum(axis=1)) @ used
             values, vectors = np.linalg.eigh(gram)
             kept = values > 1e-9 * max(values[-1], 1)
             self.period_inverse = vectors[:, kept] / values[kept] @ vectors[:, kept].T
@@ -48,12 +56,13 @@ class Projection:
         check_full_rank(flat.T, names)
         self.n_free -= len(exog)
         lengths = np.linalg.norm(flat, axis=1, keepdims=True)
+        roots = np.repeat(np.sqrt(self.weights), used.shape[1])
         #: Rows that give the least-squares coefficients.
-        self.solver = np.linalg.pinv((flat / lengths).T) / lengths
+        self.solver = np.linalg.pinv((flat * roots / lengths).T) * roots / lengths
 
     def period_effects(self, values: Array) -> Array:
         """Shape (..., 1, n_periods)."""
-        totals = within(values, self.used).sum(axis=-2, keepdims=True)
+        totals = self.weights[None] @ within(values, self.used)
         return totals @ self.period_inverse
 
     def without_effects(self, values: Array) -> Array:
@@ -97,8 +106,9 @@ class Design:
         self.free_start = initial == "free"
         self.observed, self.pairs = ~np.isnan(panel.values), panel.pairs
         self.n_units, self.n_periods = panel.values.shape
+        self.exog, self.exog_names = panel.exog[:, :, 1:], panel.exog_names
         self.regression = Projection(
-            self.pairs, time_effects, panel.exog[:, :, 1:], panel.exog_names
+            self.pairs, time_effects, self.exog, self.exog_names
         )
         if self.free_start:
             # The rebuilt series exist wherever a residual begins or ends.

@@ -12,23 +12,11 @@ from ..inference._monte_carlo import MonteCarloTest
 from ._design import Design
 from ._moments import Moments, Simulation, pack, simulated_forms
 from ._process import accumulate, propagator
+from ._samples import Samples
 
 # Roughly how many values of phi a default search tests when each one is costly.
 _N_COSTLY_POINTS = 150
 _FLOATS_IN_BATCH = 2_000_000
-
-
-def _cleaned(design: Design, samples: Array, phi: float) -> Array:
-    """What the auxiliary sees of the data when ``phi`` is tested.
-
-    Under a free start that is a series rebuilt from the residuals at ``phi``, which
-    under the null depend on neither the first observations nor the regressors.
-    """
-    if not design.free_start:
-        return design.clean(samples)
-    return accumulate(
-        phi, design.as_shocks(design.quasi_residuals(samples, phi)), "free"
-    )
 
 
 def _simulated(design: Design, shocks: Array, phi: float) -> Array:
@@ -53,27 +41,21 @@ class RatioDistance(Distance):
         elif not simulation.is_wishart:
             simulation.check_cost(1)
         self.chunk_size = 256 if simulation.has_moments else 64
-        self.samples = samples if self.design.free_start else samples[:0]
-        self.fixed = self._direct(_cleaned(self.design, samples, 0.0))
+        cleaned = Samples(self.design, samples)
+        self.fixed = Moments.of(cleaned.at(0.0), self.design).forms(forms)
+        self.samples = cleaned if self.design.free_start else None
         check_observed(_ratios(self.fixed[None]))
 
-    def _direct(self, panels: Array) -> Array:
-        return Moments.of(panels, self.design).forms(self.forms)
-
     def _observed(self, phi: Array) -> Array:
-        design = self.design
-        if not design.free_start:
+        design, samples = self.design, self.samples
+        if samples is None:
             return self.fixed[None]
-        current, lag = (
-            design.regression.residuals(part)
-            for part in (self.samples[..., 1:], self.samples[..., :-1])
-        )
         matrix = propagator(phi, design.n_periods, "free")[:, None, :, 2:]
         weights = matrix.swapaxes(2, 3) @ self.forms[:, None] @ matrix
         if design.free_scale:
             return np.stack(
                 [
-                    Moments.of(design.scaled(current - value * lag), design).forms(
+                    Moments.of(design.scaled(samples.residuals(value)), design).forms(
                         weights[:, k]
                     )
                     for k, value in enumerate(phi)
@@ -81,7 +63,7 @@ class RatioDistance(Distance):
             )
         # The residuals are linear in phi, so three values give the quadratic.
         low, middle, high = (
-            Moments.of(current - value * lag, design).forms(weights)
+            Moments.of(samples.residuals(value), design).forms(weights)
             for value in (-1, 0, 1)
         )
         at = phi[:, None, None]
@@ -175,8 +157,8 @@ class PathDistance(Distance):
             simulation.design,
             plugin,
         )
-        self.samples = samples
-        check_observed(self._apply(_cleaned(self.design, samples, 0.0)))
+        self.samples = Samples(self.design, samples)
+        check_observed(self._apply(self.samples.at(0.0)))
 
     def _apply(self, panels: Array) -> Array:
         return self.plugin(np.where(self.design.observed, panels, np.nan))
@@ -186,7 +168,7 @@ class PathDistance(Distance):
         for phi in points[:, 0]:
             blocks = self._cached(simulation.kept_shocks) or simulation.shocks()
             parts = [self._apply(_simulated(design, block, phi)) for block in blocks]
-            observed = self._apply(_cleaned(design, self.samples, phi))
+            observed = self._apply(self.samples.at(phi))
             yield observed[:, None], np.concatenate(parts, axis=1)[:, None]
 
 
