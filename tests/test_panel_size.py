@@ -88,7 +88,9 @@ def test_each_option_repairs_its_violation(samples, remedy):
     check(samples, 0.6, **remedy)
 
 
-@pytest.mark.parametrize("initial", ["stationary", "free"])
+@pytest.mark.parametrize(
+    "initial", ["stationary", pytest.param("free", marks=pytest.mark.slow)]
+)
 def test_free_scales_with_time_effects_are_close_to_exact(initial):
     """Plain period means would carry the volatile units' shocks into the quiet ones."""
     samples = panels(0.6, scale=SCALES) + SHOCKS + HOLES

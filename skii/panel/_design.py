@@ -62,6 +62,7 @@ class Projection:
 
     def period_effects(self, values: Array) -> Array:
         """Shape (..., 1, n_periods)."""
+        assert self.period_inverse is not None
         totals = self.weights[None] @ within(values, self.used)
         return totals @ self.period_inverse
 
