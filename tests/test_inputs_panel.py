@@ -67,7 +67,7 @@ FRAMES = {
     "text": LONG.astype(str),
     "tiny": LONG.assign(y=1e-8 * (LONG.y + 1e6)),
     "five-yearly": periods(range(1960, 1995, 5)),
-    "year ends": periods(pd.date_range("2001", periods=7, freq="YE")),
+    "year ends": periods(pd.to_datetime([f"{year}-12-31" for year in YEARS])),
     "quarters": periods(pd.period_range("1999Q3", periods=7, freq="Q").astype(str)),
     "month codes": periods([199910, 199911, 199912, 200001, 200002, 200003, 200004]),
     "second Wednesdays": periods(pd.date_range("2020", periods=7, freq="WOM-2WED")),

@@ -95,14 +95,23 @@ def maximum_likelihood(run):
     ]
     run.compare(f"Table 4 MLE: size of Wald tests, {count} samples", rows, "test")
     designs = [(3, n, "normal", count) for n in (50, 100, 200)]
-    rows = [
-        dict(zip(["T", "ma", "ar", "joint"], [d[1], *r]))
-        for d, r in zip(designs, run.steps(wald_rates, designs))
-    ]
-    run.show(
-        "Table 3 MLE: size of Wald tests at cancelling roots (no printed values at hand)",
-        rows,
+    exact = run.steps(
+        rates, [(*d[:3], "average", [[-0.65, 0.65]], max(count, 8)) for d in designs]
     )
+    rows = [
+        {
+            "T": d[1],
+            "Wald ma": ma,
+            "Wald ar": ar,
+            "Wald joint": joint,
+            "skii": size[0],
+            "its error": error[0],
+        }
+        for d, (ma, ar, joint), (size, error) in zip(
+            designs, run.steps(wald_rates, designs), exact
+        )
+    ]
+    run.show(f"Table 3 MLE: size at cancelling roots, {count} samples", rows)
 
 
 def oil_series():

@@ -38,7 +38,9 @@ def make_arma(
     n_series: int | None = None,
     random_state: RandomState = None,
 ) -> Array:
-    """Simulate ``x_t = ar_1 x_{t-1} + ... + e_t + ma_1 e_{t-1} + ...``.
+    """Simulate an ARMA process.
+
+    The model is ``x_t = ar_1 x_{t-1} + ... + e_t + ma_1 e_{t-1} + ...``.
 
     Parameters
     ----------
