@@ -113,10 +113,9 @@ def workers():
         return seconds(fit, model, data, repeats=1)
 
     x = make_arma(400, ar=0.5, ma=0.3, random_state=0)
-    yield ratio(
-        "Paper's grid, L = 999, NumPy: one / two",
-        *(cold(paper_grid(999, n_jobs=n), x) for n in (1, 2)),
-    )
+    for count in (999, 1999):
+        timings = [cold(paper_grid(count, n_jobs=n), x) for n in (1, 2)]
+        yield ratio(f"Paper's grid, L = {count:,}, NumPy: one / two", *timings)
     small = [ARMAIndirectCS(n_jobs=n, random_state=0) for n in (2, 1)]
     yield ratio(
         "Default fit at T = 100: two / one",

@@ -72,7 +72,10 @@ class MomentStatistics:
             while done < len(ma):
                 count = min(capacity - filled, len(ma) - done)
                 out = batch[:, filled : filled + count]
-                np.matmul(weights[done : done + count], moments, out=out)
+                if weights.size == 1:
+                    out[:] = moments
+                else:
+                    np.matmul(weights[done : done + count], moments, out=out)
                 filled, done = filled + count, done + count
                 if filled == capacity or rows.start + done == len(points):
                     flat = np.ascontiguousarray(batch[:, :filled]).reshape(

@@ -24,6 +24,7 @@ from ..inputs._options import check_count
 # that already has the stationary covariance, so they only have to set the shape.
 N_BURN_IN = 1000
 _UNIT = 1 - 1e-10
+_BLOCK = 16
 
 
 def start_factor(ar: Array, size: int) -> Array:
@@ -33,18 +34,15 @@ def start_factor(ar: Array, size: int) -> Array:
     the first has no finite variance and is set to zero, as a constant absorbs it.
     Shapes: (..., p) to (..., size, size).
     """
-    order = ar.shape[-1]
-    partial = to_partial(ar)
+    order, partial = ar.shape[-1], to_partial(ar)
+    shrink = np.where(np.abs(partial) < _UNIT, 1 - partial**2, np.inf)
+    deviations = np.cumprod(shrink[..., ::-1], axis=-1)[..., ::-1] ** -0.5
     factor = np.zeros((*ar.shape[:-1], size, size))
     for k in range(size):
-        finite = np.all(np.abs(partial[..., k:]) < _UNIT, axis=-1)
-        shrink = np.where(finite, np.prod(1 - partial[..., k:] ** 2, axis=-1), np.inf)
-        factor[..., k, k] = shrink**-0.5
-        coefficients = from_partial(partial[..., : min(k, order)])
-        for lag in range(coefficients.shape[-1]):
-            factor[..., k, :] += (
-                coefficients[..., lag, None] * factor[..., k - 1 - lag, :]
-            )
+        if n_lags := min(k, order):
+            weights = from_partial(partial[..., :n_lags])[..., None, ::-1]
+            factor[..., k : k + 1, :] = weights @ factor[..., k - n_lags : k, :]
+        factor[..., k, k] = deviations[..., k] if k < order else 1
     return factor
 
 
@@ -59,7 +57,16 @@ def autoregress(ar: Array, presample: Array, shocks: Array) -> Array:
     """The path of w, presample (oldest first) included."""
     if kernels := compiled_kernels():
         return kernels.autoregress(*map(np.ascontiguousarray, (ar, presample, shocks)))
-    return _filter(ar, presample, shocks)
+    # A block of periods is linear in the values before it and its own shocks, and one
+    # matrix product for all paths is faster than filtering each.
+    size = len(presample)
+    unit = np.eye(size + _BLOCK)
+    weights = _filter(ar, unit[:size], unit[size:])[size:]
+    path = np.concatenate([presample, shocks])
+    for start in range(0, len(shocks), _BLOCK):
+        window = path[start : start + size + _BLOCK]
+        window[size:] = weights[: len(window) - size, : len(window)] @ window
+    return path
 
 
 def _filter(ar: Array, presample: Array, shocks: Array) -> Array:

@@ -22,6 +22,8 @@ _N_SPREADS = 12
 _MAX_PUSHES = 70
 _MAX_FRONTS = 40
 _MAX_RESTARTS = 6
+# No restart begins once this many points for each parameter have been tested.
+_BUDGET = 2200
 # A restart looks for points that would widen a band by this share.
 _NEWS = 0.02
 # A band's end is left alone after this many tries that did not widen it by _GAIN.
@@ -229,6 +231,8 @@ def explore(
         # bulges of this one, are sought from outside the bands.
         n_failures = 0
         for _ in range(_MAX_RESTARTS):
+            if len(cloud.angles) > _BUDGET * max(cloud.n_params, 4):
+                break
             is_beyond, known = _beyond_bands(cloud), len(cloud.angles)
             _descend(cloud, np.flatnonzero(is_beyond(cloud.angles)), is_beyond)
             if history.accepted[known:].any():
