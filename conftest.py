@@ -22,3 +22,10 @@ def _close_figures():
     import matplotlib.pyplot as plt
 
     plt.close("all")
+
+
+@pytest.fixture(autouse=True)
+def _no_kernel_falls_back(caplog):
+    """A kernel that does not compile would otherwise pass as its NumPy twin."""
+    yield
+    assert not [r.message for r in caplog.get_records("call") if r.name == "skii"]

@@ -1,6 +1,6 @@
 """Inference that stays valid where the usual standard errors fail."""
 
-from ._extras import use_numba
+from ._kernels import use_numba
 from ._summary import Summary
 from .arma import ARMAIndirectCS
 from .auxiliary import AuxiliaryEstimator

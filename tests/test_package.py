@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 import skii
-from skii._extras import compiled_kernels
 
 EXTRAS = ["matplotlib", "tqdm", "pandas", "polars", "numba", "dask", "statsmodels"]
 
@@ -37,13 +36,6 @@ for call in (*calls, skii.use_numba(True).__enter__):
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert re.findall(r"'(\w+)' extra", done.stdout) == ["pandas", "plot", "fast"]
-
-
-def test_the_compiled_kernels_can_be_switched_off(monkeypatch):
-    monkeypatch.setenv("SKII_NUMBA", "0")
-    assert compiled_kernels() is None
-    with skii.use_numba(True):
-        assert compiled_kernels() is not None
 
 
 @pytest.mark.parametrize(

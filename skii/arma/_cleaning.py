@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._extras import compiled_kernels
+from .._kernels import compiled
 from .._typing import Array
 from ..inputs._series import Series, check_full_rank
 
@@ -13,6 +13,29 @@ def deterministic_terms(trend: str, periods: Array, exog: Array) -> Array:
     """The constant, the trend and the regressors as columns."""
     powers = np.arange(len(TREND_NAMES[trend]))
     return np.hstack([periods[:, None].astype(float) ** powers, exog])
+
+
+def _project_out_loops(basis: Array, paths: Array) -> None:
+    n_paths = paths.shape[1]
+    for column in range(basis.shape[1]):
+        loading = np.zeros(n_paths)
+        for t in range(len(paths)):
+            row, weight = paths[t], basis[t, column]
+            for p in range(n_paths):
+                loading[p] += weight * row[p]
+        for t in range(len(paths)):
+            row, weight = paths[t], basis[t, column]
+            for p in range(n_paths):
+                row[p] -= weight * loading[p]
+
+
+@compiled(_project_out_loops)
+def _project_out(basis: Array, paths: Array) -> None:
+    """Subtract, in place, what the orthonormal columns of ``basis`` explain."""
+    if basis.shape[1] == 1 and np.ptp(basis) < 1e-15:
+        paths -= paths.mean(axis=0)
+    elif basis.shape[1]:
+        paths -= basis @ (basis.T @ paths)
 
 
 class Cleaning:
@@ -48,14 +71,8 @@ class Cleaning:
 
     def __call__(self, paths: Array) -> Array:
         """Clean paths of shape (n_timesteps, n_paths), overwriting them."""
-        paths = self.fill(paths)
-        if kernels := compiled_kernels():
-            paths = np.ascontiguousarray(paths)
-            kernels.project_out(self.basis, paths)
-        elif self.basis.shape[1] == 1 and self.has_constant:
-            paths -= paths.mean(axis=0)
-        elif self.basis.shape[1]:
-            paths -= self.basis @ (self.basis.T @ paths)
+        paths = np.ascontiguousarray(self.fill(paths))
+        _project_out(self.basis, paths)
         return paths
 
     def standardise(self, samples: Array) -> Array:

@@ -14,7 +14,7 @@ from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 from scipy.stats import qmc
 
-from .._extras import compiled_kernels
+from .._kernels import compiled
 from .._polynomials import from_partial, with_leading_one
 from .._typing import Array
 from ..inference._likelihood_ratio import DECISIVE, LikelihoodRatio, log_mixture
@@ -28,14 +28,37 @@ _MAX_IN_PART = 40
 _FLOATS_IN_BLOCK = 500_000
 
 
+def _filter_each_loops(numerators: Array, denominators: Array, series: Array) -> Array:
+    """Vectorised across the filters, since each has only a few columns."""
+    n_timesteps, n_columns = series.shape
+    n_filters = len(numerators)
+    forward, backward = numerators.T.copy(), denominators.T.copy()
+    result = np.empty((n_filters, n_timesteps, n_columns))
+    filtered = np.empty((n_timesteps, n_filters))
+    for column in range(n_columns):
+        for t in range(n_timesteps):
+            row = filtered[t]
+            row[:] = 0
+            for lag in range(min(len(forward), t + 1)):
+                weights, value = forward[lag], series[t - lag, column]
+                for p in range(n_filters):
+                    row[p] += weights[p] * value
+            for lag in range(1, min(len(backward), t + 1)):
+                weights, earlier = backward[lag], filtered[t - lag]
+                for p in range(n_filters):
+                    row[p] -= weights[p] * earlier[p]
+            for p in range(n_filters):
+                row[p] = 0 if abs(row[p]) < 1e-100 else row[p]
+        result[:, :, column] = filtered.T
+    return result
+
+
+@compiled(_filter_each_loops)
 def _filter_each(numerators: Array, denominators: Array, series: Array) -> Array:
     """Each filter applied to each column, shape (n_filters, n_timesteps, n_columns).
 
     Values that have died out are set to zero, since subnormal numbers are slow.
     """
-    if kernels := compiled_kernels():
-        arrays = map(np.ascontiguousarray, (numerators, denominators, series))
-        return kernels.filter_each(*arrays)
     filtered = np.stack(
         [lfilter(*pair, series, axis=0) for pair in zip(numerators, denominators)]
     )

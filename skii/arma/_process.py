@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import hankel
 from scipy.signal import lfilter
 
-from .._extras import compiled_kernels
+from .._kernels import compiled
 from .._polynomials import from_partial, impulse_response, to_partial
 from .._random import ErrorLaw, Stream, draw_seed, generator
 from .._typing import Array, RandomState
@@ -53,10 +53,24 @@ def carry_over(coefficients: Array, size: int) -> Array:
     return padded[..., np.add.outer(np.arange(size), np.arange(size))]
 
 
+def _autoregress_loops(ar: Array, presample: Array, shocks: Array) -> Array:
+    n_before, n_paths = presample.shape
+    paths = np.empty((n_before + len(shocks), n_paths))
+    paths[:n_before] = presample
+    for t in range(len(shocks)):
+        current, shock = paths[n_before + t], shocks[t]
+        for p in range(n_paths):
+            current[p] = shock[p]
+        for lag in range(len(ar)):
+            earlier, coefficient = paths[n_before + t - 1 - lag], ar[lag]
+            for p in range(n_paths):
+                current[p] += coefficient * earlier[p]
+    return paths
+
+
+@compiled(_autoregress_loops)
 def autoregress(ar: Array, presample: Array, shocks: Array) -> Array:
     """The path of w, presample (oldest first) included."""
-    if kernels := compiled_kernels():
-        return kernels.autoregress(*map(np.ascontiguousarray, (ar, presample, shocks)))
     # A block of periods is linear in the values before it and its own shocks, and one
     # matrix product for all paths is faster than filtering each.
     size = len(presample)
@@ -77,10 +91,23 @@ def _filter(ar: Array, presample: Array, shocks: Array) -> Array:
     return np.concatenate([presample, path])
 
 
+def _moving_average_loops(ma: Array, paths: Array, n_before: int) -> Array:
+    n_paths = paths.shape[1]
+    result = np.empty((len(paths) - n_before, n_paths))
+    for t in range(len(result)):
+        out, current = result[t], paths[n_before + t]
+        for p in range(n_paths):
+            out[p] = current[p]
+        for lag in range(len(ma)):
+            earlier, coefficient = paths[n_before + t - 1 - lag], ma[lag]
+            for p in range(n_paths):
+                out[p] += coefficient * earlier[p]
+    return result
+
+
+@compiled(_moving_average_loops)
 def moving_average(ma: Array, path: Array, n_before: int) -> Array:
     """x from a path of w that begins with ``n_before`` presample values."""
-    if kernels := compiled_kernels():
-        return kernels.moving_average(np.ascontiguousarray(ma), path, n_before)
     series = path[n_before:].copy()
     for lag, coefficient in enumerate(ma, start=1):
         if coefficient:

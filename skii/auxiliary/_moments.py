@@ -8,12 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._extras import compiled_kernels
+from .._kernels import compiled
 from .._typing import Array
 
 # A pivot this small beside its diagonal entry is rounding error: the regressors are
 # collinear, and the coefficients are NaN.
 PIVOT_FLOOR = 1e-14
+# Paths that are factored together: their matrices stay in the cache. A power of two
+# would map all their rows to the same few cache sets.
+_LANES = 160
 
 
 @dataclass(frozen=True)
@@ -29,16 +32,126 @@ class Request:
     target: int | None = None
 
 
+def _lagged_products_loops(paths: Array, span: int) -> Array:
+    n_timesteps, n_paths = paths.shape
+    products = np.zeros((span + 1, n_paths))
+    # Four periods at a time, which saves three stores in four.
+    n_blocked = max(n_timesteps - span, 0) // 4 * 4
+    for t in range(n_timesteps - n_blocked):
+        for lag in range(min(span, t) + 1):
+            total, a, a_lag = products[lag], paths[t], paths[t - lag]
+            for p in range(n_paths):
+                total[p] += a[p] * a_lag[p]
+    for t in range(n_timesteps - n_blocked, n_timesteps, 4):
+        a, b, c, d = paths[t], paths[t + 1], paths[t + 2], paths[t + 3]
+        for lag in range(span + 1):
+            total, s = products[lag], t - lag
+            e, f, g, h = paths[s], paths[s + 1], paths[s + 2], paths[s + 3]
+            for p in range(n_paths):
+                total[p] += (a[p] * e[p] + b[p] * f[p]) + (c[p] * g[p] + d[p] * h[p])
+    return products
+
+
+@compiled(_lagged_products_loops)
 def lagged_products(paths: Array, span: int) -> Array:
     """sum_t x_t x_{t-k} for k = 0 to ``span``; paths have shape (n_timesteps, n)."""
-    if kernels := compiled_kernels():
-        return kernels.lagged_products(paths, span)
     n = len(paths)
     return np.array(
         [np.einsum("tp,tp->p", paths[k:], paths[: n - k]) for k in range(span + 1)]
     )
 
 
+def _window_moments_loops(
+    paths: Array, products: Array, span: int, near: Array, gap: Array
+) -> Array:
+    n_timesteps, n_paths = paths.shape
+    moments = np.empty((len(near), n_paths))
+    for entry in range(len(near)):
+        total, whole = moments[entry], products[gap[entry]]
+        for p in range(n_paths):
+            total[p] = whole[p]
+        for k in range(span - gap[entry]):
+            t = n_timesteps - 1 - k if k < near[entry] else gap[entry] + k - near[entry]
+            later, earlier = paths[t], paths[t - gap[entry]]
+            for p in range(n_paths):
+                total[p] -= later[p] * earlier[p]
+    return moments
+
+
+@compiled(_window_moments_loops)
+def window_moments(
+    paths: Array, products: Array, span: int, near: Array, gap: Array
+) -> Array:
+    """Whole-sample products, less the terms that hang over either end."""
+    ends = np.stack([paths[:span], paths[: -span - 1 : -1]])
+    overhang = np.zeros((2, span + 1, span + 1, paths.shape[1]))
+    for count in range(span):
+        step = ends[:, count, None] * ends[:, count:]
+        overhang[:, count + 1, : span - count] = (
+            overhang[:, count, : span - count] + step
+        )
+    head = overhang[0, span - near - gap, gap]
+    return products[gap] - head - overhang[1, near, gap]
+
+
+def _solve_windows_loops(packed: Array, places: Array, out: Array) -> None:
+    n_targets, size = places.shape
+    n_paths = packed.shape[1]
+    factor = np.ones((size, size, _LANES))
+    scaled = np.empty((size, _LANES))
+    pivots = np.empty((size, _LANES))
+    inverse = np.empty((size, _LANES))
+    solution = np.empty((size, _LANES))
+    total = np.empty(_LANES)
+    for start in range(0, n_paths, _LANES):
+        n = min(_LANES, n_paths - start)
+        for j in range(size):
+            for k in range(j):
+                for p in range(n):
+                    scaled[k, p] = factor[j, k, p] * pivots[k, p]
+            for i in range(j, size):
+                entry = packed[i * (i + 1) // 2 + j, start : start + n]
+                for p in range(n):
+                    total[p] = entry[p]
+                for k in range(j):
+                    for p in range(n):
+                        total[p] -= factor[i, k, p] * scaled[k, p]
+                if i > j:
+                    for p in range(n):
+                        factor[i, j, p] = total[p] * inverse[j, p]
+                    continue
+                fallback = PIVOT_FLOOR if j == size - 1 else np.nan
+                for p in range(n):
+                    is_sound = total[p] > PIVOT_FLOOR * entry[p]
+                    pivots[j, p] = total[p] if is_sound else fallback * entry[p]
+                    inverse[j, p] = 1 / pivots[j, p]
+        for index in range(n_targets):
+            target = size - n_targets + index
+            solution[:] = 0
+            solution[target] = 1
+            for i in range(target + 1, size):
+                for k in range(target, i):
+                    for p in range(n):
+                        solution[i, p] -= factor[i, k, p] * solution[k, p]
+            for i in range(target, size):
+                for p in range(n):
+                    solution[i, p] *= inverse[i, p]
+            for i in range(size - 1, 0, -1):
+                for p in range(n):
+                    total[p] = solution[i, p]
+                for k in range(i):
+                    for p in range(n):
+                        solution[k, p] -= factor[i, k, p] * total[p]
+            for p in range(n):
+                total[p] = -1 / solution[target, p]
+            for i in range(size):
+                if places[index, i] >= 0:
+                    row = out[places[index, i], start : start + n]
+                    for p in range(n):
+                        row[p] = solution[i, p] * total[p]
+
+
+@compiled(_solve_windows_loops)
 def solve_windows(packed: Array, places: Array, out: Array) -> None:
     """Regress each of the last few variables on all the others.
 
@@ -85,21 +198,6 @@ class _Window:
         self.rows = slice(start, start + len(first))
         self.places = np.full((len(targets), span + 1), -1)
 
-    def moments(self, paths: Array, products: Array) -> Array:
-        """Whole-sample products, less the terms that hang over either end."""
-        span = self.span
-        if kernels := compiled_kernels():
-            return kernels.window_moments(paths, products, span, self.near, self.gap)
-        ends = np.stack([paths[:span], paths[: -span - 1 : -1]])
-        overhang = np.zeros((2, span + 1, span + 1, paths.shape[1]))
-        for count in range(span):
-            step = ends[:, count, None] * ends[:, count:]
-            overhang[:, count + 1, : span - count] = (
-                overhang[:, count, : span - count] + step
-            )
-        head = overhang[0, span - self.near - self.gap, self.gap]
-        return products[self.gap] - head - overhang[1, self.near, self.gap]
-
 
 class MomentPlan:
     """The second moments that some requests need, and the way from them to answers.
@@ -139,17 +237,18 @@ class MomentPlan:
         """Shape (n_moments, n), from paths of shape (n_timesteps, n)."""
         paths = np.ascontiguousarray(paths)
         products = lagged_products(paths, self.span)
-        windows = [window.moments(paths, products) for window in self.windows.values()]
+        windows = [
+            window_moments(paths, products, w.span, w.near, w.gap)
+            for w in self.windows.values()
+        ]
         return np.concatenate([products, *windows])
 
     def statistics(self, moments: Array) -> Array:
         """Shape (n_statistics, n). ``moments`` is overwritten."""
-        kernels = compiled_kernels()
-        solve = kernels.solve_windows if kernels else solve_windows
         result = np.empty((self.n_statistics, moments.shape[1]))
         with np.errstate(all="ignore"):
             for window in self.windows.values():
-                solve(moments[window.rows], window.places, result)
+                solve_windows(moments[window.rows], window.places, result)
             inverse = 1 / moments[0]
             for row, lag in self.correlations:
                 np.multiply(moments[lag], inverse, out=result[row])

@@ -7,7 +7,7 @@ from uuid import uuid4
 
 import numpy as np
 
-from .._extras import compiled_kernels
+from .._kernels import compiled
 from .._typing import Array
 from ._monte_carlo import MonteCarloTest
 
@@ -115,7 +115,9 @@ class Distance(Criterion):
                 (root @ (part - centre).swapaxes(0, 1)).swapaxes(0, 1)
                 for part in (observed, simulated)
             )
-        centre, distances = _squared_distances(simulated, n_calibration)
+        # With one statistic there is too little work to pay for loading numba.
+        measure = _compiled_distances if len(simulated) > 1 else _squared_distances
+        centre, distances = measure(simulated, n_calibration)
         gaps = observed - centre
         own = np.einsum("kps,kps->ps", gaps, gaps)
         return own / len(self.blocks), distances / len(self.blocks)
@@ -173,11 +175,27 @@ class Distance(Criterion):
         return np.where(identified, inflated, np.inf)
 
 
+def _squared_distances_loops(
+    simulated: Array, n_calibration: int
+) -> tuple[Array, Array]:
+    n_statistics, n_points, n_paths = simulated.shape
+    centres = np.empty((n_statistics, n_points, 1))
+    distances = np.zeros((n_points, n_paths - n_calibration))
+    for point in range(n_points):
+        total = distances[point]
+        for k in range(n_statistics):
+            centre = simulated[k, point, :n_calibration].mean()
+            centres[k, point, 0], row = centre, simulated[k, point, n_calibration:]
+            for p in range(len(total)):
+                total[p] += (row[p] - centre) ** 2
+    return centres, distances
+
+
 def _squared_distances(simulated: Array, n_calibration: int) -> tuple[Array, Array]:
     """The calibration means, and each replication's squared distance from them."""
-    # With one statistic there is too little work to pay for loading the kernels.
-    if len(simulated) > 1 and (kernels := compiled_kernels()):
-        return kernels.squared_distances(np.ascontiguousarray(simulated), n_calibration)
     centre = simulated[:, :, :n_calibration].mean(axis=2, keepdims=True)
     gaps = simulated[:, :, n_calibration:] - centre
     return centre, np.einsum("kps,kps->ps", gaps, gaps)
+
+
+_compiled_distances = compiled(_squared_distances_loops)(_squared_distances)

@@ -11,7 +11,8 @@ import joblib
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from .._extras import compiled_kernels, require, use_numba
+from .._extras import require
+from .._kernels import numba_is_wanted, prefer_numba
 from .._typing import Array
 from ..exceptions import AccuracyWarning, _warn
 from ..inputs._options import check_workers
@@ -57,7 +58,7 @@ def _test_chunk(
     # Freeing one large, untouched block makes glibc keep the work arrays that follow,
     # instead of returning them to the system and faulting them in again.
     np.empty(3_000_000)
-    with use_numba(compiled), one_blas_thread(), np.errstate(all="ignore"):
+    with prefer_numba(compiled), one_blas_thread(), np.errstate(all="ignore"):
         observed, simulated = criterion.statistics(points)
         pvalues = monte_carlo_pvalues(observed, simulated)
         failed = np.isnan(observed) | np.isnan(simulated.sum(axis=1, keepdims=True))
@@ -158,7 +159,7 @@ class PointTest:
     def evaluate(self, points: Array, runner: Runner, steer: bool = False) -> Outcome:
         """``steer`` asks for the excess too, which only a search needs."""
         chunks = _chunks(self.criteria[0], points)
-        compiled = compiled_kernels() is not None
+        compiled = numba_is_wanted()
         tasks = [
             (criterion, points[chunk], self.alpha if steer else None, compiled)
             for criterion in self.criteria

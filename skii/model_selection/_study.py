@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from .._extras import compiled_kernels, use_numba
+from .._kernels import numba_is_wanted, prefer_numba
 from .._random import Stream, draw_seed, generator
 from .._typing import Array, RandomState
 from ..exceptions import SkiiWarning
@@ -65,7 +65,7 @@ def _test_batch(
 ) -> tuple[Array, Array]:
     """P-values and failures of shape (n_points, n_samples)."""
     # The caller has met any warning about the options, which would repeat here.
-    with use_numba(compiled), running(1) as runner, warnings.catch_warnings():
+    with prefer_numba(compiled), running(1) as runner, warnings.catch_warnings():
         warnings.simplefilter("ignore", SkiiWarning)
         test = estimator._test_samples(samples, seed)
         if test is not None:
@@ -152,7 +152,7 @@ def rejection_rates(
     )
     batches = np.array_split(np.arange(len(samples)), count)
     seeds = generator(seed, Stream.STUDY).integers(2**63, size=count).tolist()
-    compiled = compiled_kernels() is not None
+    compiled = numba_is_wanted()
     tasks = [
         (estimator, [samples[k] for k in batch], points, own_seed, compiled)
         for batch, own_seed in zip(batches, seeds)

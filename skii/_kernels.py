@@ -1,0 +1,117 @@
+"""Hot loops that run through numba when it is there, and through NumPy when not.
+
+Where paths lie along the last axis, each innermost loop is a vector operation across
+paths. Those loops run over views from index 0: numba does not vectorise an index that
+could be negative.
+"""
+
+import logging
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache, update_wrapper
+from importlib import import_module
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from ._extras import require
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+_ENABLED: ContextVar[bool | None] = ContextVar("use_numba", default=None)
+_LOG = logging.getLogger("skii")
+
+
+@contextmanager
+def use_numba(enabled: bool) -> Iterator[None]:
+    """Switch the compiled kernels on or off inside a ``with`` block.
+
+    They are on by default when numba is installed, unless the environment
+    variable ``SKII_NUMBA`` is ``0``. P-values are the same either way.
+
+    Parameters
+    ----------
+    enabled : bool
+        False runs on NumPy alone. True needs the ``fast`` extra.
+
+    Examples
+    --------
+    >>> from skii import ARMAIndirectCS, use_numba
+    >>> from skii.datasets import make_arma
+    >>> with use_numba(False):
+    ...     model = ARMAIndirectCS((1, 0), random_state=0)
+    ...     model = model.fit(make_arma(ar=0.5, random_state=0))
+    """
+    if enabled:
+        require("numba", "fast")
+    with prefer_numba(bool(enabled)):
+        yield
+
+
+@contextmanager
+def prefer_numba(enabled: bool) -> Iterator[None]:
+    """Carry the caller's choice to a worker, which may lack numba."""
+    token = _ENABLED.set(enabled)
+    try:
+        yield
+    finally:
+        _ENABLED.reset(token)
+
+
+def numba_is_wanted() -> bool:
+    """The switch's position, whether or not numba can be loaded."""
+    enabled = _ENABLED.get()
+    return os.environ.get("SKII_NUMBA", "1") != "0" if enabled is None else enabled
+
+
+@cache
+def _numba() -> Any:
+    try:
+        return import_module("numba")
+    except Exception as error:
+        if not (isinstance(error, ModuleNotFoundError) and error.name == "numba"):
+            _LOG.warning("skii runs on NumPy, since numba does not load: %s", error)
+        return None
+
+
+def compiled(
+    loops: Callable[..., Any], *helpers: Callable[..., Any], sums: bool = False
+) -> Callable[[_F], _F]:
+    """Make a NumPy function run as the compiled ``loops`` whenever they can be had.
+
+    ``helpers`` are the functions that ``loops`` calls. ``sums`` lets numba reorder
+    additions, which it must to vectorise a sum. Arrays are passed in C order, so one
+    that is written to must already be in it.
+    """
+    options = {"error_model": "numpy", "fastmath": {"contract", *["reassoc"] * sums}}
+    # What is left to try: with a cache on disk, which may not be writable, and without.
+    caches = [True, False]
+
+    @cache
+    def dispatcher(on_disk: bool) -> Callable[..., Any]:
+        for helper in helpers:
+            _numba().extending.register_jitable(inline="always", **options)(helper)
+        return _numba().njit(cache=on_disk, nogil=True, **options)(loops)
+
+    def decorate(twin: _F) -> _F:
+        def run(*arguments: Any) -> Any:
+            for on_disk in tuple(caches) if numba_is_wanted() and _numba() else ():
+                try:
+                    return dispatcher(on_disk)(*map(_in_c_order, arguments))
+                except MemoryError:
+                    raise
+                except Exception as error:
+                    caches[:] = [False] * on_disk
+                    if not on_disk:
+                        _LOG.warning("%s runs on NumPy: %s", twin.__name__, error)
+            return twin(*arguments)
+
+        return cast(_F, update_wrapper(run, twin))
+
+    return decorate
+
+
+def _in_c_order(argument: Any) -> Any:
+    is_array = isinstance(argument, np.ndarray)
+    return np.ascontiguousarray(argument) if is_array else argument
