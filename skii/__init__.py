@@ -1,6 +1,8 @@
 """Inference that stays valid where the usual standard errors fail."""
 
+from . import _format1, auxiliary, model_selection, noncausal, panel
 from ._kernels import use_numba
+from ._storage import publish as _publish
 from ._summary import Summary
 from .arma import ARMAIndirectCS
 from .auxiliary import AuxiliaryEstimator
@@ -23,3 +25,13 @@ __all__ = [
     "Summary",
     "use_numba",
 ]
+
+
+_publish(
+    __name__,
+    auxiliary.__name__,
+    model_selection.__name__,
+    noncausal.__name__,
+    panel.__name__,
+)
+_format1.install()

@@ -1,7 +1,7 @@
 """What ``summary()`` returns."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
 
@@ -19,7 +19,7 @@ def format_number(value: float) -> str:
     return f"{value:.3e}"
 
 
-def format_intervals(intervals: Sequence[Sequence[float]]) -> str:
+def format_intervals(intervals: Iterable[Iterable[float]]) -> str:
     """A union of intervals as text."""
     pieces = [f"[{format_number(a)}, {format_number(b)}]" for a, b in intervals]
     return " U ".join(pieces) or "empty"

@@ -3,6 +3,9 @@
 import inspect
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from sklearn import exceptions as _sklearn
 
@@ -14,6 +17,7 @@ __all__ = [
     "EmptySetWarning",
     "SkiiWarning",
 ]
+_IS_QUIET = ContextVar("is_quiet", default=False)
 
 
 class SkiiWarning(UserWarning):
@@ -40,8 +44,20 @@ class ConvergenceWarning(SkiiWarning, _sklearn.ConvergenceWarning):
     """An optimiser stopped short of an interior maximum."""
 
 
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Give no warnings in this thread. The filters of ``warnings`` are shared by all."""
+    token = _IS_QUIET.set(True)
+    try:
+        yield
+    finally:
+        _IS_QUIET.reset(token)
+
+
 def _warn(message: str, category: type[Warning]) -> None:
     """Warn, pointing at the first caller outside this package."""
+    if _IS_QUIET.get():
+        return
     package = os.path.dirname(__file__) + os.sep
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):

@@ -30,7 +30,7 @@ def kernel(request):
 
 def plain_paths(model, ar, ma):
     """One path at a time, from the shocks that the fit drew."""
-    simulation = model._point_test.criteria[0].simulation
+    simulation = model._problem.tests[0].criteria[0].simulation
     (shocks,) = simulation.draw()
     before = simulation.process.presample(np.array(ar, float), shocks.before)
     for start, errors in zip(before.T, shocks.during.T):

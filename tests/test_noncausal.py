@@ -304,7 +304,7 @@ def test_the_wald_set_is_the_ellipsoid(lag, lead):
         len(inside) / len(box) * np.prod(high - low), rel=0.05
     )
     responses, slack = (
-        model._point_test.space.responses(inside),
+        model._problem.space.responses(inside),
         0.005 * np.diff(model.irf_bands_)[:, 0] + 1e-9,
     )
     assert np.all(responses >= model.irf_bands_[:, 0] - slack)

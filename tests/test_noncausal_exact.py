@@ -76,7 +76,7 @@ def test_three_coefficients_use_the_adaptive_search():
     assert "adaptive" in model.search_effort_
     low, high = model.confidence_set_.bounds().T
     draws = np.random.default_rng(0).uniform(low - 0.1, high + 0.1, (30_000, 3))
-    draws = draws[model._point_test.space.allowed(draws)]
+    draws = draws[model._problem.space.allowed(draws)]
     inside = draws[model.pvalue(draws) > 0.05]
     assert len(inside) > 100
     assert np.all(

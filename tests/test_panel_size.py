@@ -118,8 +118,13 @@ def test_wishart_draws_have_the_law_of_full_panels(options):
         ).fit(panel)
         for errors in ("normal", stats.t(1e9))
     ]
-    assert [fit._distance.simulation.is_wishart for fit in fits] == [True, False]
-    draws = [fit._distance.features(np.array([[0.7]]))[1].ravel() for fit in fits]
+    assert [fit._problem.distance().simulation.is_wishart for fit in fits] == [
+        True,
+        False,
+    ]
+    draws = [
+        fit._problem.distance().features(np.array([[0.7]]))[1].ravel() for fit in fits
+    ]
     assert stats.ks_2samp(*draws).pvalue > 0.001
     assert fits[0].equal_variance_pvalue_ == pytest.approx(
         fits[1].equal_variance_pvalue_, abs=0.12

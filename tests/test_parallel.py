@@ -19,7 +19,7 @@ from skii import (
     PanelARIndirectCS,
 )
 from skii.datasets import make_arma, make_mar, make_panel_ar
-from skii.inference import _point_test
+from skii.inference import _runner
 from skii.model_selection import rejection_rates
 
 from .helpers import SMALL
@@ -72,7 +72,7 @@ def spy(action):
 
 
 def test_worker_processes_change_nothing(serial, monkeypatch, tmp_path):
-    monkeypatch.setattr(_point_test, "_WORTH_WORKERS", 0)
+    monkeypatch.setattr(_runner, "_WORTH_WORKERS", 0)
     assert results(2) == serial
 
     def record(params):
@@ -89,7 +89,7 @@ def test_worker_processes_change_nothing(serial, monkeypatch, tmp_path):
 
 
 def test_a_small_fit_starts_no_workers(monkeypatch):
-    monkeypatch.setattr(_point_test, "_WORTH_WORKERS", 60)
+    monkeypatch.setattr(_runner, "_WORTH_WORKERS", 60)
     processes = []
     spy(lambda params: processes.append(os.getpid())).set_params(n_jobs=2).fit(SERIES)
     assert len(processes) > 2 * 81
@@ -99,7 +99,7 @@ def test_tasks_carry_seeds_and_not_paths():
     model = ARMAIndirectCS(test=MonteCarloTest(9999), grid=[[0.6, 0]], alpha=0.001).fit(
         SERIES
     )
-    assert len(pickle.dumps(model._point_test.criteria[0])) < 20_000
+    assert len(pickle.dumps(model._problem.tests[0].criteria[0])) < 20_000
 
 
 def test_a_cluster_changes_nothing_even_if_it_loses_a_worker(serial, tmp_path):

@@ -5,7 +5,8 @@ import pytest
 
 from skii import MonteCarloTest
 from skii.inference._criterion import Criterion
-from skii.inference._point_test import PointTest, running
+from skii.inference._point_test import PointTest
+from skii.inference._runner import running
 from skii.inference._search import search
 from skii.inference._space import Space, correlation_axis
 

@@ -19,7 +19,7 @@ from sklearn.model_selection import (
 from sklearn.pipeline import FeatureUnion, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_array
 
 from skii import (
     ARMAIndirectCS,
@@ -45,17 +45,9 @@ class Picked:
     def pick(self, X):
         return X[:, 0]
 
-    def fit(self, X, y=None):
-        checked = validate_data(self, X, ensure_min_samples=10)
-        super().fit(self.pick(checked))
-        validate_data(self, X)
-        return self
-
-    def _actual_and_predicted(self, X):
-        check_is_fitted(self)
-        return super()._actual_and_predicted(
-            self.pick(validate_data(self, X, reset=False))
-        )
+    def _read(self, X, fitting=True):
+        checked = check_array(X, ensure_min_samples=10 if fitting else 1)
+        return super()._read(self.pick(checked), fitting)
 
 
 class PickedARMA(Picked, ARMAIndirectCS):
@@ -70,9 +62,6 @@ class PickedPanel(Picked, PanelARIndirectCS):
     def pick(self, X):
         rows = np.arange(len(X))
         return np.column_stack([rows % 2, rows // 2, X[:, 0]])
-
-    def predict(self, X):
-        return self._actual_and_predicted(X)[1]
 
 
 class PickedIndirect(Picked, IndirectCS):
@@ -108,8 +97,8 @@ def order_matters(estimator):
 
 @parametrize_with_checks(
     [
-        PickedARMA((1, 0), auxiliary=LongAR(1), test=SMALL, grid=0.25),
-        PickedMAR((1, 0)),
+        PickedARMA((1, 0), target=0, auxiliary=LongAR(1), test=SMALL, grid=0.25),
+        PickedMAR((1, 0), target=0),
         PickedPanel(entity=0, time=1, target=2, test=SMALL, grid=0.25),
         PickedIndirect(noise, mean, (0.0, 1.0), test=SMALL),
         WideTwoSided(1, 1),
@@ -162,20 +151,22 @@ def test_unfitted_and_cloned(case):
 
 def test_pickles_are_small_and_work_in_another_process():
     fits = [
-        ARMAIndirectCS(auxiliary="likelihood", grid=0.2).fit(SERIES),
-        MixedCausalAR((1, 1), confidence="exact", grid=0.2).fit(SERIES),
-        PanelARIndirectCS(unit_scale="free").fit(PANEL),
+        ARMAIndirectCS(auxiliary="likelihood", grid=0.2, random_state=0).fit(SERIES),
+        MixedCausalAR((1, 1), confidence="exact", grid=0.2, random_state=0).fit(SERIES),
+        PanelARIndirectCS(unit_scale="free", random_state=0).fit(PANEL),
     ]
     stored = pickle.dumps(fits)
     assert len(stored) < 200_000
-    report = (
-        "[(m.pvalue(m.params_ - 0.05).tolist(), m.forecast(1).tolist()) for m in fits]"
+    report = "[[*m.pvalue(m.params_ - 0.05), *m.forecast(1).ravel()] for m in fits]"
+    code = (
+        "import pickle, sys; fits = pickle.load(sys.stdin.buffer); "
+        f"pickle.dump({report}, sys.stdout.buffer)"
     )
-    code = f"import pickle, sys; fits = pickle.load(sys.stdin.buffer); print({report})"
     done = subprocess.run(
         [sys.executable, "-c", code], input=stored, capture_output=True, check=True
     )
-    assert done.stdout.decode().strip() == str(eval(report))
+    for there, here in zip(pickle.loads(done.stdout), eval(report), strict=True):
+        assert there == pytest.approx(here, rel=1e-9)
 
 
 def test_nested_parameters():

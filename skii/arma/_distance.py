@@ -131,7 +131,7 @@ class ARMADistance(Distance):
         super().__init__(test, simulation.seed, auxiliary.blocks)
         self.simulation, self.auxiliary = simulation, auxiliary
         self.observed = auxiliary.observe(samples)
-        self.n_shared = simulation.process.order[0]
+        self.n_shared, self.n_floats = simulation.process.order[0], simulation.n_floats
         is_swept = isinstance(auxiliary, MomentStatistics) and self.n_shared <= 1
         self.chunk_size = 512 if is_swept else 48
 

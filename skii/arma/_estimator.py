@@ -1,39 +1,33 @@
 """Exact confidence sets for ARMA models."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._random import Stream, draw_seed, generator
+from .._random import Stream, generator
 from .._summary import Summary
 from .._typing import Array, RandomState
-from ..auxiliary._plugin import describe_auxiliary
 from ..inference._base import DynamicEstimator
 from ..inference._monte_carlo import MonteCarloTest
-from ..inference._point_test import PointTest, running
-from ..inference._search import grid_points, search, warn_if_empty, warn_if_misspecified
+from ..inference._report import LEAST_REJECTED, summarise
+from ..inference._runner import running
+from ..inference._search import warn_if_empty, warn_if_misspecified
 from ..inputs._options import check_choice, check_integer, check_laws, check_order
 from ..inputs._series import (
     Series,
-    check_length,
-    check_same_layout,
+    SeriesReader,
     read_future_exog,
-    read_series,
 )
-from . import _distance
-from ._cleaning import TREND_NAMES, Cleaning, deterministic_terms
-from ._hints import hints
-from ._likelihood import ARMALikelihoodRatio
+from ._cleaning import TREND_NAMES, deterministic_terms
 from ._model import FittedARMA
-from ._process import ARMASpace, Process
-from ._sweep import Simulation
+from ._problem import ARMAProblem
+from ._process import ARMASpace
 
 MAX_COEFFICIENTS = 6
 
 
-class ARMAIndirectCS(DynamicEstimator):
+class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
     r"""Exact confidence sets and simultaneous impulse-response bands for ARMA models.
 
     The model is a regression with ARMA errors, signed as in statsmodels:
@@ -135,6 +129,10 @@ class ARMAIndirectCS(DynamicEstimator):
     (41, 2)
     """
 
+    specification_pvalue_: float
+    trend_coef_: Array
+    scale_: float
+    n_observations_: int
     _model: FittedARMA
 
     def __init__(
@@ -174,126 +172,71 @@ class ARMAIndirectCS(DynamicEstimator):
         self.verbose = verbose
         self.random_state = random_state
 
-    def _read(self, X: Any, fitting: bool = True) -> Series:
-        names = {"target": self.target, "exog": self.exog, "time": self.time}
-        return read_series(X, **names, missing=self.missing, fitting=fitting)
-
-    def _space(self) -> ARMASpace:
+    def _pose(self, samples: list[Series], seed: int) -> ARMAProblem:
         order = check_order(self.order, "(AR order, MA order)", MAX_COEFFICIENTS)
         trend = check_choice(self.trend, "trend", list(TREND_NAMES))
         initial = check_choice(self.initial, "initial", ("stationary", "zero"))
         horizon = check_integer(self.horizon, "horizon", 0, 2000)
-        return ARMASpace(order, trend != "n" or initial == "zero", horizon)
+        test, alpha = self._checked_test()
+        return ARMAProblem(
+            samples,
+            ARMASpace(order, trend != "n" or initial == "zero", horizon),
+            auxiliary=self.auxiliary,
+            laws=check_laws(self.errors),
+            trend=trend,
+            stationary=initial == "stationary",
+            missing=self.missing,
+            grid=self.grid,
+            test=test,
+            alpha=alpha,
+            seed=seed,
+        )
 
-    def _test_samples(self, samples: list[Any], seed: int) -> PointTest:
-        return self._tests([self._read(sample) for sample in samples], seed)[0]
+    def _fit(self, X: Any, seed: int) -> ARMAProblem:
+        problem = self._pose([self._read(X)], seed)
+        with running(self.n_jobs, self.verbose) as runner:
+            found = checked = problem.search(runner)
+            if problem.specification is not problem.tests[0]:
+                checked = problem.search(runner, problem.specification, only_best=True)
+            errors = problem.distance().standard_errors(
+                found.best, problem.space.allowed
+            )
+        remedy = "Try another order or trend, or heavier-tailed errors."
+        warn_if_empty(
+            found.confidence_set, not found.confidence_set.is_searched, remedy
+        )
+        if checked is not found:
+            warn_if_misspecified(
+                checked.confidence_set.pvalues.max(), self.alpha, remedy
+            )
+        self.confidence_set_, self.search_effort_ = found.confidence_set, found.effort
+        self.specification_pvalue_ = float(checked.confidence_set.pvalues.max())
+        self.params_, self.standard_errors_ = found.best, errors
+        return problem
 
-    def _simulate_like(
-        self, X: Any, point: Array, count: int, rng: np.random.Generator
-    ) -> list[Series]:
-        """Samples at ``point`` with the layout of X, and none of its values."""
-        series, law = self._read(X), check_laws(self.errors)[0]
-        process = Process(self._space().order, law, self.initial == "stationary")
-        paths = process.sample(point, len(series.values), count, rng)
-        return [
-            replace(series, values=np.where(series.observed, x, np.nan)) for x in paths
-        ]
+    def _derive(self, problem: ARMAProblem) -> None:
+        series, point, n_trend = (
+            problem.series,
+            self._point,
+            len(TREND_NAMES[problem.trend]),
+        )
+        model = self._model = FittedARMA(
+            problem.processes[0], point, problem.trend, series
+        )
+        self.param_names_ = problem.space.names + series.exog_names
+        self.params_ = np.append(point, model.coefficients[n_trend:])
+        self.standard_errors_ = np.append(
+            self.standard_errors_[: len(point)], model.standard_errors[n_trend:]
+        )
+        self.trend_coef_, self.scale_ = model.coefficients[:n_trend], model.scale
+        self.n_observations_ = int(series.observed.sum())
+        self._derive_responses(problem.space)
 
-    def _past(self) -> Array:
+    def _past(self, history: Any = None) -> Array:
         return self._model.series.values
 
-    def _tests(self, samples: list[Series], seed: int) -> tuple[PointTest, PointTest]:
-        """The test to invert, and the distance test, which may be the same."""
-        space, (test, alpha) = self._space(), self._checked_test()
-        check_same_layout([(s.observed, s.exog) for s in samples])
-        series, auxiliary = samples[0], self.auxiliary
-        if isinstance(auxiliary, str):
-            check_choice(auxiliary, "auxiliary", [*_distance.NAMED, "likelihood"])
-            auxiliary = _distance.NAMED.get(auxiliary, _distance.NAMED["average"])
-        n_terms = len(TREND_NAMES[self.trend]) + len(series.exog_names)
-        check_length(
-            series.observed.sum(),
-            max(_distance.min_length(auxiliary), len(space.names) + 3) + n_terms,
-            "this auxiliary, order and trend",
-            "An auxiliary with fewer lags needs less: try auxiliary=LongAR(n_lags=2).",
-        )
-        cleaning = Cleaning(series, self.trend, self.missing)
-        cleaned = cleaning.standardise(np.column_stack([s.values for s in samples]))
-        processes = [
-            Process(space.order, law, self.initial == "stationary")
-            for law in check_laws(self.errors)
-        ]
-        simulations = [Simulation(p, cleaning, test, seed) for p in processes]
-        statistics = _distance.auxiliary_statistics(auxiliary, len(cleaned))
-        criteria = [
-            _distance.ARMADistance(test, s, statistics, cleaned) for s in simulations
-        ]
-        distance = PointTest(criteria, space, alpha)
-        if self.auxiliary != "likelihood":
-            return distance, distance
-        ratios = [
-            ARMALikelihoodRatio(
-                test, Simulation(p, cleaning, test, seed, False), cleaned
-            )
-            for p in processes
-        ]
-        return PointTest(ratios, space, alpha), distance
-
-    def _fit(self, X: Any) -> dict[str, Any]:
-        space, seed = self._space(), draw_seed(self.random_state)
-        points = grid_points(self.grid, space)
-        series = self._read(X)
-        with running(self.n_jobs, self.verbose) as runner:
-            test, distance = self._tests([series], seed)
-            criterion: Any = distance.criteria[0]
-            cleaning = criterion.simulation.cleaning
-            options: dict[str, Any] = {
-                "adaptive": len(space.names) > 2 or isinstance(self.grid, str),
-                "hints": lambda: hints(
-                    cleaning.standardise(series.values[:, None])[:, 0], space
-                ),
-            }
-            found = search(test, points, runner, **options)
-            specification = found
-            if distance is not test:
-                specification = search(
-                    distance, points, runner, **options, only_best=True
-                )
-            errors = criterion.standard_errors(found.best, space.allowed)
-        region = found.confidence_set
-        remedy = "Try another order or trend, or heavier-tailed errors."
-        warn_if_empty(region, points is not None, remedy)
-        if distance is not test:
-            warn_if_misspecified(specification.confidence_set, remedy)
-        model = FittedARMA(criterion.simulation.process, found.best, self.trend, series)
-        n_trend = len(TREND_NAMES[self.trend])
-        response = space.responses(found.best[None])[0]
-        return {
-            "params_": np.append(found.best, model.coefficients[n_trend:]),
-            "param_names_": space.names + series.exog_names,
-            "standard_errors_": np.append(errors, model.standard_errors[n_trend:]),
-            "confidence_set_": region,
-            "irf_": response,
-            "irf_horizons_": np.arange(space.horizon + 1),
-            "irf_bands_": region._range(space.responses),
-            "cumulative_irf_": response.cumsum(),
-            "cumulative_irf_bands_": region._range(
-                lambda p: space.responses(p).cumsum(1)
-            ),
-            "specification_pvalue_": float(specification.confidence_set.pvalues.max()),
-            "trend_coef_": model.coefficients[:n_trend],
-            "scale_": model.scale,
-            "n_observations_": int(series.observed.sum()),
-            "search_effort_": found.effort,
-            "_point_test": test,
-            "_distance": criterion,
-            "_model": model,
-            "_statistic_name": describe_auxiliary(self.auxiliary),
-        }
-
     def _actual_and_predicted(self, X: Any) -> tuple[Array, Array]:
-        check_is_fitted(self)
-        series = self._read(X, fitting=False)
+        series = self._read_like_fit(X)
         return series.to_rows(series.values), series.to_rows(
             self._model.predict(series)
         )
@@ -356,7 +299,7 @@ class ARMAIndirectCS(DynamicEstimator):
             Lower and upper ends.
         """
         level = self._interval_level(alpha)
-        rng = generator(self._distance.seed, Stream.FORECAST)
+        rng = generator(self._problem.seed, Stream.FORECAST)
         return self._model.interval(self._future(steps, exog), level, rng)
 
     def _future(self, steps: int, exog: Any) -> Array:
@@ -408,19 +351,19 @@ class ARMAIndirectCS(DynamicEstimator):
         Summary
             Prints as text, and shows as a table in a notebook.
         """
-        check_is_fitted(self)
-        model, test = self._model, self._point_test
-        laws = " or ".join(c.simulation.process.law.name for c in test.criteria)
+        problem, model = self._problem, self._model
+        test = problem.tests[0]
+        laws = " or ".join(process.law.name for process in problem.processes)
         start = "stationary" if model.process.stationary else "zero"
         terms = TREND_NAMES[model.trend] + model.series.exog_names
         facts = [
             ("Observations", f"{self.n_observations_:,}"),
             ("Removed", ", ".join(terms) or "nothing"),
-            ("Statistic", self._statistic_name),
+            ("Statistic", problem.statistic_name),
             ("Specification test", f"p = {self.specification_pvalue_:.3f}"),
         ]
         region = self.confidence_set_
-        if test.space.unit_root and model.process.order[0] and not region.is_empty:
+        if problem.space.unit_root and model.process.order[0] and not region.is_empty:
             facts.append(("Unit root", self._unit_root_fact()))
         notes = [f"Exact if the errors are i.i.d. {laws} and the start is {start}."]
         if model.series.exog_names:
@@ -428,14 +371,14 @@ class ARMAIndirectCS(DynamicEstimator):
         if (
             len(region.names) > 2
             and region.touches_edge
-            and test.criteria[0] is self._distance
+            and test is problem.specification
         ):
             notes.append(
                 "A distance has little power near unit roots, where slivers of the set "
                 "can widen the bands greatly; auxiliary='likelihood' has more."
             )
         title = "ARMA({}, {}) confidence set".format(*model.process.order)
-        return self._summarise(title, facts, notes)
+        return summarise(self, test.criteria[0], title, facts, [*notes, LEAST_REJECTED])
 
     def _unit_root_fact(self) -> str:
         region = self.confidence_set_

@@ -263,7 +263,7 @@ class ARMALikelihoodRatio(LikelihoodRatio):
         super().__init__(test, simulation.seed)
         self.simulation, self.samples = simulation, samples
         process, cleaning = simulation.process, simulation.cleaning
-        self.n_shared = process.order[0]
+        self.n_shared, self.n_floats = process.order[0], simulation.n_floats
         self.chunk_size = max(min(256, 500_000 // len(samples)), 4)
         n_parts = len(alternatives(process.order, len(samples))[1])
         check_memory(

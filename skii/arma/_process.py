@@ -17,7 +17,7 @@ from .._kernels import compiled
 from .._polynomials import from_partial, impulse_response, to_partial
 from .._random import ErrorLaw, Stream, draw_seed, generator
 from .._typing import Array, RandomState
-from ..inference._space import Space, correlation_axis
+from ..inference._space import DynamicSpace, correlation_axis
 from ..inputs._options import check_count
 
 # Shocks that run before the sample when errors are not normal. They follow a start
@@ -182,7 +182,7 @@ class Process:
         return series[0] if n_series is None else series
 
 
-class ARMASpace(Space):
+class ARMASpace(DynamicSpace):
     """Stationary, invertible ARMA coefficients, searched by partial autocorrelations."""
 
     def __init__(self, order: tuple[int, int], unit_root: bool, horizon: int) -> None:
@@ -221,6 +221,11 @@ class ARMASpace(Space):
                 ar[:, :1] <= 1 + 1e-6 * (ar.shape[1] > 1)
             )
         return inside.all(axis=1) & np.all(np.abs(ma) <= 1, axis=1)
+
+    def inward(self, points: Array, step: float) -> Array:
+        on_boundary = ~np.all(np.abs(self.to_coordinates(points)) < 1 - 1e-7, axis=1)
+        lags = np.concatenate([np.arange(1, n + 1) for n in self.order])
+        return points * (1 - step * on_boundary[:, None]) ** lags
 
     def limits(self) -> Array:
         return np.array([comb(n, k + 1) for n in self.order for k in range(n)], float)

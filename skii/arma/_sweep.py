@@ -61,8 +61,9 @@ class Simulation:
             Stream.REPLICATION: test.n_replications,
         }
         self.n_paths = sum(self.counts.values())
+        self.n_floats = self.n_paths * (cleaning.n_timesteps + process.n_before)
         check_memory(
-            self.n_paths * (cleaning.n_timesteps + process.n_before),
+            self.n_floats,
             f"The shocks of {self.n_paths:,} paths of length {cleaning.n_timesteps:,}",
             "Lower n_replications or n_calibration, or use a shorter series.",
         )

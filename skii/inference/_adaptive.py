@@ -13,8 +13,8 @@ from scipy.stats import qmc
 
 from .._typing import Array
 from ._cloud import Cloud, LocalModels, root_covariance
-from ._confidence_set import Layout
 from ._history import History, gains
+from ._layout import Layout
 from ._refine import jacobian
 
 _N_DESCENTS = 12

@@ -1,34 +1,94 @@
-"""What the estimators share."""
+"""What the estimators share, and what each must supply."""
 
-from typing import Any
+from abc import ABC, abstractmethod
+from copy import copy
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
-from .._summary import Summary, format_intervals, format_number
-from .._typing import Array
-from ..exceptions import DataWarning, _warn
+from .._random import draw_seed
+from .._storage import Stored, decode, encode
+from .._typing import Array, RandomState
+from ..exceptions import DataWarning, _quiet, _warn
 from ..inputs._options import check_alpha
+from ..inputs._table import check_same_columns, column_names
 from ._confidence_set import ConfidenceSet
 from ._monte_carlo import MonteCarloResult, MonteCarloTest, check_level, check_test
-from ._point_test import PointTest
+from ._origin import Origin
+from ._problem import Problem
+from ._space import DynamicSpace
+
+P = TypeVar("P", bound=Problem)
 
 
-class SetEstimator(BaseEstimator):
-    """An estimator whose fit is a confidence set."""
+class SetEstimator(Stored, BaseEstimator, ABC, Generic[P]):
+    """An estimator whose fit is a confidence set.
 
-    _default_replications = 199
+    ``fit`` runs ``_fit`` and then ``_derive``; loading a pickle runs ``_pose`` and then
+    ``_derive``. So a fit stores nothing but its public attributes and its Origin.
+    """
+
+    #: The dataclass of plain values that ``_read`` returns.
+    _sample_type: ClassVar[type]
+    _default_replications: ClassVar[int] = 199
 
     test: MonteCarloTest | None
     alpha: float
     n_jobs: int | None
+    verbose: int
+    random_state: RandomState
+
     params_: Array
     param_names_: list[str]
     standard_errors_: Array
     confidence_set_: ConfidenceSet
     search_effort_: str
-    _point_test: Any
+    n_features_in_: int
+    feature_names_in_: Array
+    _origin: Origin[P]
+
+    @abstractmethod
+    def _read(self, X: Any, fitting: bool = True) -> Any:
+        """X as a checked sample, which itself passes through unchanged.
+
+        Data are trimmed and judged only when ``fitting``.
+        """
+
+    @abstractmethod
+    def _pose(self, samples: list[Any], seed: int) -> P:
+        """Check the options, and set up the tests of checked samples."""
+
+    @abstractmethod
+    def _fit(self, X: Any, seed: int) -> P:
+        """Pose the problem of X, and set the attributes that take a search to find."""
+
+    def _derive(self, problem: P) -> None:
+        """Set the attributes that follow quickly from those of ``_fit``."""
+
+    def _check_fit(self) -> None:
+        """Warn of whatever the finished fit puts in doubt."""
+
+    @property
+    def _problem(self) -> P:
+        check_is_fitted(self)
+        return self._origin.problem
+
+    @property
+    def _point(self) -> Array:
+        """The part of ``params_`` that the set is for."""
+        return self.params_[: len(self.confidence_set_.names)]
+
+    def _unfitted(self) -> Any:
+        """A copy that a later ``set_params`` leaves alone."""
+        twin = copy(self)
+        twin.__dict__ = {
+            name: clone(value) if isinstance(value, BaseEstimator) else value
+            for name, value in vars(self).items()
+            if name == name.strip("_")
+        }
+        return twin
 
     def fit(self, X: Any, y: Any = None) -> Any:
         """Estimate the parameters and find their confidence set.
@@ -45,31 +105,48 @@ class SetEstimator(BaseEstimator):
         self
             The fitted estimator.
         """
-        is_named = getattr(self, "target", None) is not None
-        if y is not None and not is_named and not _same_values(X, y):
+        if (
+            y is not None
+            and vars(self).get("target") is None
+            and not _same_values(X, y)
+        ):
             _warn(
                 "y is ignored: X itself is modelled. For a regression, put the outcome "
                 "and the regressors in one frame, and name them with target= and exog=.",
                 DataWarning,
             )
-        fitted = self._fit(X)
-        shape = X.shape if hasattr(X, "shape") else np.asarray(X, dtype=object).shape
-        fitted["n_features_in_"] = shape[1] if len(shape) > 1 else 1
-        names = list(getattr(X, "columns", []))
-        if names and all(isinstance(name, str) for name in names):
-            fitted["feature_names_in_"] = np.array(names, dtype=object)
-        # One assignment, so that an interrupted fit leaves the estimator as it was.
+        twin = self._unfitted()
         kept = {k: v for k, v in vars(self).items() if not k.endswith("_")}
-        self.__dict__ = {**kept, **fitted}
+        draft = copy(twin)
+        draft.__dict__ = {**kept, **vars(twin)}
+        problem = draft._fit(X, draw_seed(self.random_state))
+        draft._origin = draft.confidence_set_._origin = Origin.of(twin, problem)
+        draft._derive(problem)
+        draft._check_fit()
+        draft.n_features_in_, names = column_names(X)
+        if names:
+            draft.feature_names_in_ = np.array(names, dtype=object)
+        # One assignment, so that an interrupted fit leaves the estimator as it was.
+        self.__dict__ = {**vars(draft), **{name: kept[name] for name in vars(twin)}}
         return self
 
-    def _fit(self, X: Any) -> dict[str, Any]:
-        """The fitted attributes, by name."""
-        raise NotImplementedError
+    def _to_record(self) -> dict[str, Any]:
+        attributes = dict(vars(self))
+        origin = attributes.pop("_origin", None)
+        attributes.pop("_model", None)
+        return {"attributes": encode(attributes), "origin": origin and origin.record}
 
-    def _test_samples(self, samples: list[Any], seed: int) -> PointTest | None:
-        """One test for many samples of one layout; None if each needs its own fit."""
-        raise NotImplementedError
+    def _from_record(self, record: dict[str, Any]) -> None:
+        attributes = decode(record["attributes"])
+        if record["origin"] is not None:
+            origin: Origin[P] = Origin.load(record["origin"])
+            draft = copy(origin.estimator)
+            vars(draft).update({k: v for k, v in attributes.items() if k.endswith("_")})
+            draft._origin = draft.confidence_set_._origin = origin
+            with _quiet():
+                draft._derive(origin.problem)
+            attributes = {**vars(draft), **attributes}
+        self.__dict__.update(attributes)
 
     def _checked_test(self) -> tuple[MonteCarloTest, float]:
         test = check_test(self.test, self._default_replications)
@@ -108,8 +185,7 @@ class SetEstimator(BaseEstimator):
         ndarray of shape (n_points,)
             The p-values.
         """
-        check_is_fitted(self)
-        return self._point_test.pvalues(points, self.n_jobs)
+        return self._problem.tests[0].pvalues(points, self.n_jobs)
 
     def test_point(self, point: Any) -> MonteCarloResult:
         """Test one point, and keep the simulated null distribution.
@@ -124,59 +200,46 @@ class SetEstimator(BaseEstimator):
         MonteCarloResult
             With ``statistic``, ``pvalue`` and ``null_distribution``.
         """
-        check_is_fitted(self)
-        return self._point_test.result(point)
-
-    def _summarise(
-        self,
-        title: str,
-        facts: list[tuple[str, str]],
-        notes: list[str],
-        other_intervals: Any = (),
-    ) -> Summary:
-        """The summary of an indirect estimator."""
-        region, test = self.confidence_set_, self._point_test.criteria[0].test
-        draws = f"{test.n_replications} replications"
-        if hasattr(self._point_test.criteria[0], "blocks"):
-            draws += f", {test.n_calibration} calibration, {test.weighting} weights"
-        ranges = [region.intervals(name) for name in region.names]
-        ranges += [[] if np.isnan(pair).any() else [pair] for pair in other_intervals]
-        sets = [*map(format_intervals, ranges), *[""] * len(self.params_)]
-        table = [["", "estimate", "std. error", f"{100 * (1 - region.alpha):g}% set"]]
-        for name, value, error, intervals in zip(
-            self.param_names_, self.params_, self.standard_errors_, sets
-        ):
-            numbers = map(format_number, (value, error))
-            table.append([name, *numbers, intervals])
-        notes = [
-            *self._set_notes(),
-            *notes,
-            "The estimate is the least rejected point. Standard errors are the "
-            "conventional ones, for comparison only: report the set.",
-        ]
-        facts = [*facts, ("Test", draws), ("Search", self.search_effort_)]
-        return Summary(title, facts, table, notes)
-
-    def _set_notes(self) -> list[str]:
-        if self.confidence_set_.is_empty:
-            return [
-                "The set is empty: the model is rejected at every tested point. The "
-                "estimates, and forecasts from them, are not to be trusted."
-            ]
-        if self.confidence_set_.touches_edge:
-            return ["The set reaches the edge of the searched region."]
-        return []
+        return self._problem.tests[0].result(point)
 
 
-class DynamicEstimator(SetEstimator):
-    """A set estimator that also predicts."""
+class DynamicEstimator(SetEstimator[P]):
+    """A set estimator with impulse responses, which also predicts."""
 
+    target: Any
     irf_: Array
     irf_horizons_: Array
     irf_bands_: Array
+    cumulative_irf_: Array
+    cumulative_irf_bands_: Array
 
+    @abstractmethod
     def _actual_and_predicted(self, X: Any) -> tuple[Array, Array]:
-        raise NotImplementedError
+        """The outcome and its one-step predictions, in the layout of X."""
+
+    @abstractmethod
+    def _past(self, history: Any = None) -> Array:
+        """The values that a forecast continues."""
+
+    def _read_like_fit(self, X: Any) -> Any:
+        check_is_fitted(self)
+        if self._has_fixed_columns():
+            names = list(vars(self).get("feature_names_in_", []))
+            owner, is_named = type(self).__name__, self.target is not None
+            check_same_columns(X, self.n_features_in_, names, owner, is_named)
+        return self._read(X, fitting=False)
+
+    def _has_fixed_columns(self) -> bool:
+        return True
+
+    def _derive_responses(self, space: DynamicSpace) -> None:
+        def both(points: Array) -> Array:
+            responses = space.responses(points)
+            return np.stack([responses, responses.cumsum(axis=1)], axis=1)
+
+        self.irf_horizons_ = space.horizons
+        self.irf_, self.cumulative_irf_ = both(self._point[None])[0]
+        self.irf_bands_, self.cumulative_irf_bands_ = self.confidence_set_._range(both)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Minus the mean squared error of :meth:`predict`, over the observed values.
@@ -233,3 +296,18 @@ def final_estimator(estimator: Any) -> Any:
             f"Expected an estimator of skii; got {type(estimator).__name__}."
         )
     return estimator
+
+
+def problem_of(estimator: SetEstimator) -> Problem:
+    """The problem that a fitted estimator solved."""
+    return estimator._problem
+
+
+def pose(estimator: SetEstimator, samples: list[Any], seed: int) -> Problem:
+    """The problem of an estimator's options on samples that ``fit`` would accept."""
+    return estimator._pose([estimator._read(sample) for sample in samples], seed)
+
+
+def past_of(estimator: DynamicEstimator, history: Any = None) -> Array:
+    """The values that a fitted estimator's forecasts continue."""
+    return estimator._past(history)

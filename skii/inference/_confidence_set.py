@@ -1,65 +1,42 @@
 """The set of points that a test does not reject."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from copy import copy
-from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
+from .._storage import Stored
 from .._summary import format_intervals
 from .._typing import Array
 from ..inputs._options import check_alpha, check_points
 from ..inputs._table import make_frame
+from ._layout import Layout
 from ._monte_carlo import is_kept
-from ._space import Space
+from ._origin import Origin
+from ._space import snap_to_unit
+
+_FLOATS_IN_BLOCK = 500_000
+# Distances from the boundary at which a function's approach to it is read.
+_STEPS = (1e-5, 1e-7, 1e-9)
 
 
-@dataclass(frozen=True)
-class Layout:
-    """How tested points stand for the continuum.
-
-    ``weights`` are the volumes that they represent. ``reach`` gives, along each axis,
-    the next tested value above: accepted values within reach of each other belong to
-    one interval. ``on_edge`` marks the boundary of the searched region.
-    """
-
-    weights: Array
-    reach: Array
-    on_edge: Array
-
-    @classmethod
-    def of_points(cls, points: Array) -> "Layout":
-        """Read points as (part of) a product grid, or else as an even scatter."""
-        n_points, n_params = points.shape
-        axes = [np.unique(column, return_inverse=True) for column in points.T]
-        is_grid = np.prod([float(len(values)) for values, _ in axes]) <= 20 * n_points
-        weights, reach = np.ones(n_points), points.copy()
-        on_edge = np.zeros(n_points, dtype=bool)
-        for k, (values, index) in enumerate(axes):
-            if len(values) == 1:
-                continue
-            if is_grid:
-                padded = np.concatenate([values[:1], values, values[-1:]])
-                weights *= (padded[index + 2] - padded[index]) / 2
-                reach[:, k] = padded[index + 2]
-            else:
-                weights *= np.ptp(values)
-                reach[:, k] += np.ptp(values) * n_points ** (-1 / n_params)
-            on_edge |= (index == 0) | (index == len(values) - 1)
-        if n_points == 1:
-            return cls(np.zeros(1), reach, np.ones(1, dtype=bool))
-        return cls(weights if is_grid else weights / n_points, reach, on_edge)
+def _limit(func: Callable[[Array], Any], point: Array, path: Array) -> Array:
+    """``func`` at a point of the boundary, or its limit along ``path`` if it breaks down there."""
+    with np.errstate(all="ignore"):
+        far, near, nearest = np.array([func(inside) for inside in path], float)
+        value = np.full(nearest.shape, np.nan)
+        with suppress(ArithmeticError, ValueError):
+            value = np.array(func(point), float)
+        last = np.abs(nearest - near)
+        diverges = (last > 0.9 * np.abs(near - far)) & (last > 1e-3 * np.abs(nearest))
+        diverges &= (near != far) & (np.abs(nearest) > np.abs(far))
+        finite = np.where(np.isfinite(value), value, nearest)
+        return np.where(diverges, np.copysign(np.inf, nearest), finite)
 
 
-class _Test(Protocol):
-    @property
-    def space(self) -> Space: ...
-
-    def pvalues(self, points: Any) -> Array: ...
-
-
-class ConfidenceSet:
+class ConfidenceSet(Stored):
     """The tested points whose p-value exceeds ``alpha``.
 
     Estimators build it as ``confidence_set_``. It can be empty, which rejects the
@@ -103,19 +80,38 @@ class ConfidenceSet:
         if self.pvalues.shape != (len(self.points),) or not in_range:
             raise ValueError("pvalues must hold one number in [0, 1] for each point.")
         self.accepted = is_kept(self.pvalues, self.alpha)
+        #: None unless a search chose the points.
         self._layout: Layout | None = None
-        self._test: _Test | None = None
+        #: None for a set that was built by hand.
+        self._origin: Origin[Any] | None = None
         self._smallest_pvalue = 0.0
 
-    def _attach(
-        self, layout: Layout | None, test: _Test, smallest_pvalue: float = 0.0
-    ) -> "ConfidenceSet":
-        self._layout, self._test = layout, test
-        self._smallest_pvalue = smallest_pvalue
-        return self
+    def _to_record(self) -> dict[str, Any]:
+        attributes = dict(vars(self))
+        layout, origin = attributes.pop("_layout"), attributes.pop("_origin")
+        return {
+            "smallest pvalue": attributes.pop("_smallest_pvalue"),
+            "attributes": attributes,
+            "layout": layout and vars(layout),
+            "origin": origin and origin.record,
+        }
+
+    def _from_record(self, record: dict[str, Any]) -> None:
+        self.__dict__.update(record["attributes"])
+        self._smallest_pvalue = record["smallest pvalue"]
+        self._layout = record["layout"] and Layout(**record["layout"])
+        self._origin = record["origin"] and Origin.load(record["origin"])
 
     def _geometry(self) -> Layout:
-        return self._layout or Layout.of_points(self.points)
+        if self._layout:
+            return self._layout
+        allowed = self._origin.problem.space.allowed if self._origin else None
+        return Layout.of_points(self.points, allowed)
+
+    @property
+    def is_searched(self) -> bool:
+        """Whether a search chose the points, rather than a grid of your own."""
+        return self._layout is not None
 
     @property
     def is_empty(self) -> bool:
@@ -175,7 +171,9 @@ class ConfidenceSet:
     def project(self, func: Callable[[Array], Any]) -> Array:
         """The range of a function over the set.
 
-        All projections of one set hold simultaneously.
+        All projections of one set hold simultaneously. Where the function breaks down
+        at a unit root, as a half-life does, its limit from inside is taken, which can
+        be infinite.
 
         Parameters
         ----------
@@ -187,7 +185,18 @@ class ConfidenceSet:
         ndarray of shape (..., 2)
             Lowest and highest value of each output; NaN for an empty set.
         """
-        return self._range(lambda points: np.array([func(p) for p in points], float))
+        return self._range(lambda points: self._values(func, points))
+
+    def _values(self, func: Callable[[Array], Any], points: Array) -> Array:
+        if self._origin is None:
+            return np.array([func(point) for point in points], float)
+        inward = self._origin.problem.space.inward
+        paths = np.stack([inward(points, step) for step in _STEPS], axis=1)
+        values = [
+            func(point) if np.array_equal(point, path[0]) else _limit(func, point, path)
+            for point, path in zip(points, paths)
+        ]
+        return np.array(values, float)
 
     def _range(self, func: Callable[[Array], Array]) -> Array:
         """:meth:`project` for a function of many points at once."""
@@ -196,8 +205,9 @@ class ConfidenceSet:
                 return np.full((*func(self.points[:1].copy()).shape[1:], 2), np.nan)
         inside = self.points[self.accepted]
         lows, highs = [], []
-        for start in range(0, len(inside), 8192):
-            values = func(inside[start : start + 8192])
+        step = max(_FLOATS_IN_BLOCK // max(func(inside[:1].copy()).size, 1), 1)
+        for start in range(0, len(inside), step):
+            values = func(inside[start : start + step])
             if np.isnan(values).any():
                 raise ValueError(
                     "The function is NaN at some point of the set, so it has no range "
@@ -208,11 +218,10 @@ class ConfidenceSet:
         return np.stack([np.min(lows, axis=0), np.max(highs, axis=0)], axis=-1)
 
     def at_level(self, alpha: float) -> "ConfidenceSet":
-        """The set of the same points and p-values at another level.
+        """The set at another level, with the fit's own draws.
 
-        The search was finest at the edge of the fitted set, so the ends of this one
-        are coarser. For figures to publish, fit again with the new ``alpha``. A Wald
-        set needs no search, and is drawn anew.
+        A grid of your own keeps its points. Otherwise the search runs again, since it
+        had looked closely only at the edge of this set.
 
         Parameters
         ----------
@@ -224,17 +233,18 @@ class ConfidenceSet:
         ConfidenceSet
             A new set.
         """
-        redraw = getattr(self._test, "region", None)
-        if redraw and self._layout:
-            return redraw(check_alpha(alpha))
-        other = copy(self)
-        other.alpha = check_alpha(alpha)
-        if is_kept(np.array(self._smallest_pvalue), other.alpha):
+        alpha = check_alpha(alpha)
+        if is_kept(np.array(self._smallest_pvalue), alpha):
             raise ValueError(
                 f"alpha={alpha:g} cannot be reached: no p-value can be below "
                 f"{self._smallest_pvalue:.3g}. Fit again with more n_replications."
             )
-        other.accepted = is_kept(self.pvalues, other.alpha)
+        if self._origin and self.is_searched and alpha != self.alpha:
+            other = self._origin.problem.region(alpha)
+            other._origin = self._origin
+            return other
+        other = copy(self)
+        other.alpha, other.accepted = alpha, is_kept(self.pvalues, alpha)
         return other
 
     def __contains__(self, point: Any) -> bool:
@@ -245,9 +255,12 @@ class ConfidenceSet:
         row = check_points(point, self.names, "point")
         if len(row) != 1:
             raise ValueError(f"Give one point; got {len(row)}.")
-        if self._test is not None:
-            allowed = self._test.space.allowed(row)[0]
-            return bool(allowed and is_kept(self._test.pvalues(row), self.alpha)[0])
+        if self._origin is not None:
+            problem = self._origin.problem
+            allowed = problem.space.allowed(snap_to_unit(row))[0]
+            return bool(
+                allowed and is_kept(problem.tests[0].pvalues(row), self.alpha)[0]
+            )
         low, high = self.points.min(axis=0), self.points.max(axis=0)
         offsets = (self.points - row) / np.where(high > low, high - low, 1)
         within = np.all((row >= low) & (row <= high))

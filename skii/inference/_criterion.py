@@ -15,8 +15,10 @@ _T = TypeVar("_T")
 
 # The draws of the criteria that this process evaluated last, by token. A worker
 # receives a criterion anew with each chunk, and would otherwise redraw each time.
-_DRAWS: dict[str, Any] = {}
-_MAX_CACHED = 4
+_DRAWS: dict[str, tuple[Any, float]] = {}
+_MAX_CACHED = 8
+# Draws that together pass this are held one at a time: redrawing costs little beside a test.
+_MAX_SHARED_FLOATS = 2_000_000
 
 
 def release_draws() -> None:
@@ -35,6 +37,8 @@ class Criterion(ABC):
     n_shared = 0
     #: Roughly how many points make one task.
     chunk_size = 512
+    #: Roughly how many numbers the draws take.
+    n_floats = 0.0
 
     def __init__(self, test: MonteCarloTest, seed: int) -> None:
         self.test = test
@@ -56,20 +60,28 @@ class Criterion(ABC):
         """
         return observed / np.maximum(critical, 1e-300) - 1
 
+    def describe(self) -> str:
+        """The simulations, for a summary."""
+        return f"{self.test.n_replications} replications"
+
     def _cached(self, draw: Callable[[], _T]) -> _T:
-        draws = _DRAWS.get(self._token)
-        if draws is None:
-            for stale in list(_DRAWS)[: max(len(_DRAWS) + 1 - _MAX_CACHED, 0)]:
-                _DRAWS.pop(stale, None)
-            draws = _DRAWS[self._token] = draw()
-        return draws
+        held = _DRAWS.get(self._token)
+        if held is None:
+            total = self.n_floats + sum(size for _, size in list(_DRAWS.values()))
+            if total > _MAX_SHARED_FLOATS or len(_DRAWS) >= _MAX_CACHED:
+                release_draws()
+            held = _DRAWS[self._token] = draw(), self.n_floats
+        return held[0]
 
 
 class Distance(Criterion):
     """The distance of auxiliary statistics from their simulated mean.
 
-    ``blocks`` are the sizes of the groups of statistics; the distance is the average
-    of the groups' distances.
+        mean_b (s_b - m_b)' W_b (s_b - m_b)
+
+    s_b is one block of statistics, with the sizes in ``blocks``, and m_b its mean over the
+    calibration paths. W_b is the identity, or the inverse of its covariance over them
+    (Khalaf and Peraza López 2020, sections 2 and 3).
     """
 
     def __init__(self, test: MonteCarloTest, seed: int, blocks: Sequence[int]) -> None:
@@ -83,6 +95,10 @@ class Distance(Criterion):
                 f"n_calibration={test.n_calibration}. Raise n_calibration, to 100 or "
                 "more for stable weights."
             )
+
+    def describe(self) -> str:
+        test = self.test
+        return f"{super().describe()}, {test.n_calibration} calibration, {test.weighting} weights"
 
     @abstractmethod
     def batches(self, points: Array) -> Iterator[tuple[Array, Array]]:

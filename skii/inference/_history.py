@@ -4,7 +4,8 @@ import numpy as np
 
 from .._typing import Array
 from ._monte_carlo import is_kept
-from ._point_test import PointTest, Runner
+from ._point_test import PointTest
+from ._runner import Runner
 
 
 class History:

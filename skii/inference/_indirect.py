@@ -1,25 +1,37 @@
 """Indirect-inference confidence sets for a simulator that the user brings."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
-from .._random import Stream, draw_seed, generator
+from .._random import Stream, generator
 from .._summary import Summary
 from .._typing import Array, RandomState
 from ..auxiliary._plugin import Plugin
 from ..inputs._options import check_flag, check_memory
 from ..inputs._series import read_series
+from ..inputs._table import has_time_column
 from ._base import SetEstimator
 from ._criterion import Distance
 from ._monte_carlo import MonteCarloTest
-from ._point_test import PointTest, running
-from ._search import grid_axes, grid_points, search, warn_if_empty
+from ._point_test import PointTest
+from ._problem import Problem
+from ._report import LEAST_REJECTED, summarise
+from ._runner import running
+from ._search import grid_axes, grid_points, warn_if_empty
 from ._space import Space
 
 Simulator = Callable[[Array, tuple[int, ...], np.random.Generator], Any]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The data. If ``statistics`` are given they stand for it, and only its shape counts."""
+
+    values: Array
+    statistics: Array | None = None
 
 
 class _UserSpace(Space):
@@ -38,12 +50,14 @@ class _SimulatorDistance(Distance):
         seed: int,
         simulator: Simulator,
         plugin: Plugin,
-        samples: Array,
+        samples: list[Sample],
     ) -> None:
         super().__init__(test, seed, plugin.blocks)
         self.simulator, self.plugin = simulator, plugin
-        self.shape = samples.shape[1:]
-        self.observed = plugin.observe(samples)
+        self.shape, known = samples[0].values.shape, samples[0].statistics
+        if known is None:
+            known = plugin.observe(np.stack([sample.values for sample in samples]))
+        self.observed = known
 
     def _simulate(self, point: Array, stream: Stream, n_paths: int) -> Array:
         size = (n_paths, *self.shape)
@@ -74,7 +88,55 @@ class _SimulatorDistance(Distance):
             )
 
 
-class IndirectCS(SetEstimator):
+class IndirectProblem(Problem[Sample]):
+    """A user's simulator and auxiliary."""
+
+    def __init__(
+        self,
+        samples: list[Sample],
+        criterion: _SimulatorDistance,
+        grid: Any,
+        refine: bool,
+        alpha: float,
+    ) -> None:
+        space = _space_of(grid)
+        refinable = 0 < len(space.axes) <= 3 and min(map(len, space.axes)) > 1
+        if refine and not refinable:
+            raise ValueError(
+                "refine=True needs grid to be a dict of at most three parameters, each "
+                "with two values or more."
+            )
+        super().__init__(samples, space, None if refine else grid, criterion.seed)
+        self.criterion = criterion
+        self.tests = [PointTest([criterion], space, alpha)]
+
+    def simulate(
+        self, point: Array, count: int, rng: np.random.Generator
+    ) -> list[Sample]:
+        paths = self.criterion.simulator(point, (count, *self.criterion.shape), rng)
+        return [Sample(np.asarray(path, dtype=float)) for path in paths]
+
+    def distance(self) -> Distance:
+        return self.criterion
+
+    def is_adaptive(self) -> bool:
+        return False
+
+
+def _space_of(grid: Any) -> Space:
+    if isinstance(grid, Mapping):
+        return _UserSpace(list(grid), grid_axes(grid, list(grid)))
+    if np.ndim(grid) == 0:
+        raise ValueError(
+            "grid must be a dict of name -> values or an array of points; got "
+            f"{grid!r}."
+        )
+    n_params = np.shape(grid)[1] if np.ndim(grid) > 1 else 1
+    names = getattr(grid, "columns", [f"param{k}" for k in range(n_params)])
+    return _UserSpace(list(names), [])
+
+
+class IndirectCS(SetEstimator[IndirectProblem]):
     r"""A confidence set for any model that can be simulated.
 
     At each point :math:`\beta` the auxiliary statistics of the data,
@@ -143,6 +205,8 @@ class IndirectCS(SetEstimator):
     (True, False)
     """
 
+    _sample_type = Sample
+
     def __init__(
         self,
         simulator: Simulator,
@@ -166,70 +230,52 @@ class IndirectCS(SetEstimator):
         self.verbose = verbose
         self.random_state = random_state
 
-    def _space(self) -> Space:
-        if isinstance(self.grid, Mapping):
-            return _UserSpace(list(self.grid), grid_axes(self.grid, list(self.grid)))
-        if np.ndim(self.grid) == 0:
-            raise ValueError(
-                "grid must be a dict of name -> values or an array of points; got "
-                f"{self.grid!r}."
-            )
-        n_params = np.shape(self.grid)[1] if np.ndim(self.grid) > 1 else 1
-        names = getattr(self.grid, "columns", [f"param{k}" for k in range(n_params)])
-        return _UserSpace(list(names), [])
+    def _read(self, X: Any, fitting: bool = True) -> Sample:
+        """A numeric matrix as it is, and anything else as a series."""
+        if isinstance(X, Sample):
+            return X
+        shape = X.shape if hasattr(X, "shape") else np.asarray(X, dtype=object).shape
+        if len(shape) > 1 and shape[1] > 1 and not has_time_column(X):
+            matrix = np.asarray(X)
+            if matrix.dtype.kind in "iuf":
+                if not np.isfinite(matrix).all():
+                    raise ValueError(
+                        "X contains NaN or infinity; remove those entries."
+                    )
+                return Sample(matrix.astype(float))
+        return Sample(read_series(X).values)
 
-    def _test_samples(self, samples: list[Any], seed: int) -> PointTest:
+    def _pose(self, samples: list[Sample], seed: int) -> IndirectProblem:
         test, alpha = self._checked_test()
         if not callable(self.simulator):
             raise ValueError("simulator must be a function of (params, size, rng).")
-        data = np.stack([_read_sample(sample) for sample in samples])
         check_memory(
-            (test.n_calibration + test.n_replications) * data[0].size,
+            (test.n_calibration + test.n_replications) * samples[0].values.size,
             "The simulated paths",
             "Lower n_replications or n_calibration.",
         )
-        plugin = Plugin(self.auxiliary, data.shape[1:])
-        criterion = _SimulatorDistance(test, seed, self.simulator, plugin, data)
-        return PointTest([criterion], self._space(), alpha)
+        plugin = Plugin(self.auxiliary, samples[0].values.shape)
+        criterion = _SimulatorDistance(test, seed, self.simulator, plugin, samples)
+        refine = check_flag(self.refine, "refine")
+        return IndirectProblem(samples, criterion, self.grid, refine, alpha)
 
-    def _simulate_like(
-        self, X: Any, point: Array, count: int, rng: np.random.Generator
-    ) -> list[Array]:
-        """Samples at ``point`` with the shape of X, and none of its values."""
-        return list(self.simulator(point, (count, *_read_sample(X).shape), rng))
-
-    def _fit(self, X: Any) -> dict[str, Any]:
-        space = self._space()
-        points = grid_points(self.grid, space)
+    def _fit(self, X: Any, seed: int) -> IndirectProblem:
+        problem = self._pose([self._read(X)], seed)
+        points = grid_points(self.grid, problem.space)
         assert points is not None
-        refinable = 0 < len(space.axes) <= 3 and min(map(len, space.axes)) > 1
-        if check_flag(self.refine, "refine") and not refinable:
-            raise ValueError(
-                "refine=True needs grid to be a dict of at most three parameters, each "
-                "with two values or more."
-            )
-        test = self._test_samples([X], draw_seed(self.random_state))
-        criterion = test.criteria[0]
-        assert isinstance(criterion, _SimulatorDistance)
-        criterion.check_repeatable(points[0])
+        problem.criterion.check_repeatable(points[0])
         low, high = points.min(axis=0), points.max(axis=0)
         with running(self.n_jobs, self.verbose) as runner:
-            found = search(test, None if self.refine else points, runner)
-            errors = criterion.standard_errors(
+            found = problem.search(runner)
+            self.standard_errors_ = problem.criterion.standard_errors(
                 found.best,
                 lambda at: np.all((at >= low) & (at <= high), axis=1),
                 (high - low) / 2,
             )
         warn_if_empty(found.confidence_set, True, "Try a wider grid, or refine=True.")
-        return {
-            "params_": found.best,
-            "param_names_": space.names,
-            "standard_errors_": errors,
-            "confidence_set_": found.confidence_set,
-            "search_effort_": found.effort,
-            "_point_test": test,
-            "_distance": criterion,
-        }
+        self.params_, self.param_names_ = found.best, problem.space.names
+        self.confidence_set_, self.search_effort_ = found.confidence_set, found.effort
+        return problem
 
     def summary(self) -> Summary:
         """Report the fit.
@@ -239,8 +285,7 @@ class IndirectCS(SetEstimator):
         Summary
             Prints as text, and shows as a table in a notebook.
         """
-        check_is_fitted(self)
-        criterion = self._point_test.criteria[0]
+        criterion = self._problem.criterion
         facts = [
             ("Observations", " x ".join(map(str, criterion.shape))),
             ("Auxiliary", f"{sum(criterion.blocks)} statistic(s)"),
@@ -249,16 +294,5 @@ class IndirectCS(SetEstimator):
             "Exact if the simulator reproduces the law of the auxiliary statistics at "
             "the true parameters."
         )
-        return self._summarise("Indirect-inference confidence set", facts, [note])
-
-
-def _read_sample(X: Any) -> Array:
-    """A series under the usual input rules, or a numeric matrix as it is."""
-    shape = X.shape if hasattr(X, "shape") else np.asarray(X, dtype=object).shape
-    if len(shape) > 1 and shape[1] > 1:
-        matrix = np.asarray(X)
-        if matrix.dtype.kind in "iuf":
-            if not np.isfinite(matrix).all():
-                raise ValueError("X contains NaN or infinity; remove those entries.")
-            return matrix.astype(float)
-    return read_series(X).values
+        title = "Indirect-inference confidence set"
+        return summarise(self, criterion, title, facts, [note, LEAST_REJECTED])

@@ -1,33 +1,24 @@
-"""The test of candidate points: in chunks, and on workers when that pays."""
+"""The test of candidate points: in chunks that do not depend on the workers."""
 
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
-import joblib
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
-from .._extras import require
 from .._kernels import numba_is_wanted, prefer_numba
 from .._typing import Array
 from ..exceptions import AccuracyWarning, _warn
-from ..inputs._options import check_workers
-from ._criterion import Criterion, release_draws
+from ._criterion import Criterion
 from ._monte_carlo import (
     MonteCarloResult,
     monte_carlo_pvalues,
     n_rejecting_ranks,
     single_result,
 )
+from ._runner import Runner, one_blas_thread, running
 from ._space import Space
 
-# Starting local worker processes takes a second or two. They are used only once a
-# job has shown that it is longer than this many seconds.
-_WORTH_WORKERS = 3.0
 _MAX_FLOATS_IN_CHUNK = 400_000
 
 
@@ -39,16 +30,6 @@ class Outcome:
     statistics: Array
     excess: Array
     failed: Array
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def one_blas_thread() -> Any:
-    """The products here are small: threads slow them, and oversubscribe workers."""
-    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 def _test_chunk(
@@ -85,67 +66,6 @@ def _chunks(criterion: Criterion, points: Array) -> list[Array]:
         keeps_group = earlier > 0 and starts[earlier - 1] > cuts[-1]
         cuts.append(starts[earlier - 1] if keeps_group else limit)
     return np.split(order, cuts[1:])
-
-
-class Runner:
-    """Runs tasks in order, here or on workers, and shows progress."""
-
-    def __init__(self, n_jobs: int | None = None, verbose: int = 0) -> None:
-        check_workers(n_jobs, verbose)
-        self.n_jobs = n_jobs
-        self._seconds = 0.0
-        self._bar = None
-        if verbose:
-            tqdm = require("tqdm.auto", "plot").tqdm
-            self._bar = tqdm(total=0, unit="point", desc="Testing")
-
-    def map(self, function: Any, tasks: list[tuple], sizes: list[int]) -> list[Any]:
-        """``function(*task)`` for each task; ``sizes`` count their points."""
-        if self._bar is not None:
-            self._bar.total += sum(sizes)
-        results = []
-        for size, result in zip(sizes, self._results(function, tasks)):
-            results.append(result)
-            if self._bar is not None:
-                self._bar.update(size)
-        return results
-
-    def _results(self, function: Any, tasks: list[tuple]) -> Iterator[Any]:
-        has_workers = joblib.effective_n_jobs(self.n_jobs) > 1
-        backend = type(joblib.parallel.get_active_backend()[0]).__name__
-        # A back end that the user chose is taken at its word.
-        worth = _WORTH_WORKERS if backend == "LokyBackend" else 0.0
-        done, quickest = 0, np.inf
-        while done < len(tasks):
-            # The first task pays for the draws, so it is no guide to the others.
-            ahead = quickest * (len(tasks) - done) if done > 1 else 0.0
-            if has_workers and len(tasks) - done > 1 and self._seconds + ahead >= worth:
-                self._seconds = np.inf
-                parallel = joblib.Parallel(self.n_jobs, return_as="generator")
-                yield from parallel(joblib.delayed(function)(*t) for t in tasks[done:])
-                return
-            start = time.perf_counter()
-            result = function(*tasks[done])
-            elapsed = time.perf_counter() - start
-            self._seconds += elapsed
-            done, quickest = done + 1, min(quickest, elapsed)
-            yield result
-
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
-
-
-@contextmanager
-def running(n_jobs: int | None = None, verbose: int = 0) -> Iterator[Runner]:
-    """A runner for one job, whose draws are freed when it ends."""
-    runner = Runner(n_jobs, verbose)
-    try:
-        with one_blas_thread():
-            yield runner
-    finally:
-        runner.close()
-        release_draws()
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 
 from .._typing import Array
-from ._confidence_set import Layout
 from ._history import History, gains
+from ._layout import Layout
 from ._monte_carlo import is_kept
 
 # Cell widths to stop at, as shares of the set's extent: inside it, on its edge, and

@@ -14,8 +14,10 @@ from ..inputs._options import check_coefficients, is_number
 from ._adaptive import explore
 from ._confidence_set import ConfidenceSet
 from ._history import History
-from ._point_test import PointTest, Runner, warn_of_failures
+from ._monte_carlo import is_kept
+from ._point_test import PointTest, warn_of_failures
 from ._refine import refine
+from ._runner import Runner
 from ._space import Space, snap_to_unit
 
 MAX_POINTS = 2_000_000
@@ -107,7 +109,10 @@ def search(
         method = f"refined grid, {history.n_rounds} rounds"
     warn_of_failures(history.failed[:, None])
     region = ConfidenceSet(space.names, history.points, history.pvalues, test.alpha)
-    region._attach(layout, test, 1 / (criterion.test.n_replications + 1))
+    region._layout, region._smallest_pvalue = (
+        layout,
+        1 / (criterion.test.n_replications + 1),
+    )
     effort = (
         f"{len(history.points):,} points ({method}), {region.accepted.sum():,} kept"
     )
@@ -126,11 +131,11 @@ def warn_if_empty(region: ConfidenceSet, on_given_grid: bool, remedy: str) -> No
         )
 
 
-def warn_if_misspecified(region: ConfidenceSet, remedy: str) -> None:
-    """A likelihood set is seldom empty, so its specification test must speak up."""
-    if region.is_empty:
+def warn_if_misspecified(pvalue: float, level: float, remedy: str) -> None:
+    """A likelihood or score set is seldom empty, so its specification test must speak up."""
+    if not is_kept(np.array(pvalue), level):
         _warn(
-            f"The specification test rejects the model (p = {region.pvalues.max():.3g}), "
-            f"so the likelihood set has no guaranteed coverage. {remedy}",
+            f"The specification test rejects the model (p = {pvalue:.3g}), so the set "
+            f"has no guaranteed coverage. {remedy}",
             AssumptionWarning,
         )

@@ -44,6 +44,10 @@ class Space(ABC):
         """The functions whose ranges over the set the search must get right."""
         return points
 
+    def inward(self, points: Array, step: float) -> Array:
+        """The points, with those on the boundary of the model moved ``step`` inside it."""
+        return points
+
     def limits(self) -> Array:
         """Bounds on the absolute values of the parameters."""
         return np.ones(len(self.names))
@@ -59,6 +63,20 @@ class Space(ABC):
                 f"being ({first}). Leave these out."
             )
         return array
+
+
+class DynamicSpace(Space):
+    """The space of a model with impulse responses at ``horizons``."""
+
+    horizon: int
+
+    @property
+    def horizons(self) -> Array:
+        return np.arange(self.horizon + 1)
+
+    @abstractmethod
+    def responses(self, points: Array) -> Array:
+        """Shape (n_points, n_horizons)."""
 
 
 def snap_to_unit(values: Array) -> Array:

@@ -253,8 +253,11 @@ def _read_wide(whole: Table, unit: Hashable | None) -> Panel:
     return Panel(values, exog, [], units, flat, table.library, calendar, tuple(names))
 
 
-def usable_units(panel: Panel, min_pairs: int = 2) -> Panel:
-    """Leave out, with a warning, the units that are too short or constant."""
+def usable_units(panel: Panel, min_pairs: int = 2, keep_start: bool = False) -> Panel:
+    """Leave out, with a warning, the units that are too short or constant.
+
+    With ``keep_start``, the first period stays even if only such units have it.
+    """
     pairs = panel.pairs
     short = pairs.sum(axis=1) < min_pairs
     change = np.where(pairs, np.abs(np.diff(panel.values, axis=1)), 0)
@@ -275,7 +278,8 @@ def usable_units(panel: Panel, min_pairs: int = 2) -> Panel:
             DataWarning,
         )
     seen = np.flatnonzero(~np.isnan(panel.values[keep]).all(axis=0))
-    return panel.take(keep, slice(seen[0], seen[-1] + 1))
+    first = np.argmin(np.isnan(panel.values).all(axis=0)) if keep_start else seen[0]
+    return panel.take(keep, slice(first, seen[-1] + 1))
 
 
 def read_future_panel(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -43,9 +43,12 @@ class Series:
     def start_within(self, other: "Series") -> int | None:
         """The period of ``other`` at which this series starts, if that can be told."""
         if self.times is None or other.times is None:
-            shared = min(len(self.values), len(other.values))
-            same = np.array_equal(self.values[:shared], other.values[:shared], True)
-            return 0 if same else None
+            lead = int(np.argmax(self.observed))
+            shared = min(len(self.values) - lead, len(other.values))
+            same = np.array_equal(
+                self.values[lead:][:shared], other.values[:shared], True
+            )
+            return -lead if same else None
         if self.times.dtype.kind != other.times.dtype.kind:
             return None
         first, known = self.times[0], other.times
@@ -263,3 +266,17 @@ def check_exog_are_not_lags(values: Array, exog: Array, names: Sequence[str]) ->
                         "so it is not strictly exogenous. Remove it from exog: the "
                         "model supplies its own lags."
                     )
+
+
+class SeriesReader:
+    """The options that say how an estimator reads one series."""
+
+    _sample_type: ClassVar[type] = Series
+    target: Any
+    exog: Any
+    time: Any
+    missing: str
+
+    def _read(self, X: Any, fitting: bool = True) -> Series:
+        names = {"target": self.target, "exog": self.exog, "time": self.time}
+        return read_series(X, **names, missing=self.missing, fitting=fitting)

@@ -224,6 +224,41 @@ def _as_matrix(X: Any) -> Array:
     return array[:, None] if array.ndim == 1 else array
 
 
+def column_names(X: Any) -> tuple[int, list[str]]:
+    """The number of columns, and their names if all are text."""
+    if hasattr(X, "collect_schema"):
+        names = X.collect_schema().names()
+        return len(names), names
+    shape = X.shape if hasattr(X, "shape") else np.asarray(X, dtype=object).shape
+    names = list(getattr(X, "columns", []))
+    is_text = all(isinstance(name, str) for name in names)
+    return shape[1] if len(shape) > 1 else 1, names if is_text else []
+
+
+def check_same_columns(
+    X: Any, count: int, names: list[str], owner: str, has_target: bool
+) -> None:
+    """Refuse columns that differ from a fit's. A lone series needs no match."""
+    new_count, new_names = column_names(X)
+    if names and new_names and names != new_names:
+        raise ValueError(
+            "The feature names should match those that were passed during fit: X has "
+            f"the columns {new_names[:20]}, and the fit had {names[:20]}. Pass the same "
+            "columns in the same order."
+        )
+    if new_count != count and (has_target or min(count, new_count) > 1):
+        raise ValueError(
+            f"X has {new_count} features, but {owner} is expecting {count} features as "
+            "input. Reshape your data to the columns of the fit."
+        )
+
+
+def has_time_column(X: Any) -> bool:
+    """Whether one of the columns of X, and not just its index, holds the time."""
+    table = read_table(X)
+    return table.find_time(None, list(table.index)) is not None
+
+
 def check_header_is_not_data(table: Table, time: Hashable | None) -> None:
     """Refuse a long table whose first observation became its header."""
     if isinstance(time, str) and time in table.columns and is_date_cell(time):

@@ -9,11 +9,17 @@ from sklearn.model_selection import ParameterGrid
 from sklearn.utils.validation import check_is_fitted
 
 from .._random import Stream, draw_seed, generator
+from .._storage import Stored
 from .._summary import Summary
 from .._typing import Array, RandomState
+from ..arma import ARMAIndirectCS
+from ..exceptions import _quiet
+from ..inference._base import pose
+from ..inference._indirect import IndirectCS
 from ..inference._search import grid_points
 from ..inference._space import Space
 from ..inputs._options import check_integer
+from ..panel import PanelARIndirectCS
 from ._study import rejection_rates
 
 _N_DESIGNS = 32
@@ -27,7 +33,7 @@ def _scatter(space: Space, count: int) -> Array:
     return space.to_points(low + shares * (high - low))
 
 
-class PowerSearch(MetaEstimatorMixin, BaseEstimator):
+class PowerSearch(Stored, MetaEstimatorMixin, BaseEstimator):
     """Choose an auxiliary on simulated data, then fit it. The set stays exact.
 
     Each candidate is scored by the share of the parameter space that it keeps, on
@@ -109,12 +115,23 @@ class PowerSearch(MetaEstimatorMixin, BaseEstimator):
         self
             The fitted search.
         """
-        if not hasattr(self.estimator, "_simulate_like"):
+        if not isinstance(
+            self.estimator, ARMAIndirectCS | PanelARIndirectCS | IndirectCS
+        ):
             raise ValueError(
                 "estimator must be an ARMAIndirectCS, a PanelARIndirectCS or an "
                 "IndirectCS. To use a pipeline, make the search its last step."
             )
-        space, seed = self.estimator._space(), draw_seed(self.random_state)
+        candidates, seed = (
+            list(ParameterGrid(self.param_grid)),
+            draw_seed(self.random_state),
+        )
+        models = [
+            clone(self.estimator).set_params(**clone(c, safe=False)) for c in candidates
+        ]
+        with _quiet():
+            problem = pose(models[0], [X], seed)
+        space = problem.space
         points = grid_points(self.estimator.grid, space)
         if points is None:
             designs = _scatter(space, _N_DESIGNS)
@@ -126,14 +143,8 @@ class PowerSearch(MetaEstimatorMixin, BaseEstimator):
             designs = space.check(self.designs, "designs")
         rng = generator(seed, Stream.SEARCH)
         each = -(-check_integer(self.n_samples, "n_samples", 2) // len(designs))
-        samples = [
-            s for d in designs for s in self.estimator._simulate_like(X, d, each, rng)
-        ]
+        samples = [s for d in designs for s in problem.simulate(d, each, rng)]
 
-        candidates = list(ParameterGrid(self.param_grid))
-        models = [
-            clone(self.estimator).set_params(**clone(c, safe=False)) for c in candidates
-        ]
         options: dict[str, Any] = {
             "n_batches": _N_BATCHES,
             "n_jobs": self.n_jobs,

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inference._base import final_estimator
+from ..inference._base import DynamicEstimator, final_estimator
 
 
 def set_volume_score(estimator: Any, X: Any = None, y: Any = None) -> float:
@@ -65,7 +65,7 @@ def band_width_score(estimator: Any, X: Any = None, y: Any = None) -> float:
     True
     """
     model = final_estimator(estimator)
-    if not np.any(getattr(model, "irf_horizons_", 0)):
+    if not (isinstance(model, DynamicEstimator) and model.irf_horizons_.any()):
         raise ValueError(
             "This estimator has no bands beyond horizon 0: use set_volume_score, or a "
             "positive horizon."

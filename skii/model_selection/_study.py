@@ -1,6 +1,5 @@
 """Size and power by simulation."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,10 +10,11 @@ from sklearn.base import clone
 from .._kernels import numba_is_wanted, prefer_numba
 from .._random import Stream, draw_seed, generator
 from .._typing import Array, RandomState
-from ..exceptions import SkiiWarning
-from ..inference._base import SetEstimator
+from ..exceptions import _quiet
+from ..inference._base import SetEstimator, pose
 from ..inference._monte_carlo import is_kept
-from ..inference._point_test import running, warn_of_failures
+from ..inference._point_test import warn_of_failures
+from ..inference._runner import running
 from ..inputs._options import check_integer, check_memory
 from ..inputs._table import make_frame
 
@@ -65,17 +65,12 @@ def _test_batch(
 ) -> tuple[Array, Array]:
     """P-values and failures of shape (n_points, n_samples)."""
     # The caller has met any warning about the options, which would repeat here.
-    with prefer_numba(compiled), running(1) as runner, warnings.catch_warnings():
-        warnings.simplefilter("ignore", SkiiWarning)
-        test = estimator._test_samples(samples, seed)
-        if test is not None:
-            outcome = test.evaluate(points, runner)
-            return outcome.pvalues, outcome.failed
-        fits = [clone(estimator).fit(sample) for sample in samples]
-        pvalues = np.column_stack([fit.pvalue(points) for fit in fits])
-        return pvalues, np.tile(
-            [np.isnan(f.standard_errors_).any() for f in fits], (len(points), 1)
-        )
+    with prefer_numba(compiled), running(1) as runner, _quiet():
+        tests = pose(estimator, samples, seed).tests
+        outcomes = [test.evaluate(points, runner) for test in tests]
+    return np.hstack([o.pvalues for o in outcomes]), np.hstack(
+        [o.failed for o in outcomes]
+    )
 
 
 def rejection_rates(
@@ -142,11 +137,8 @@ def rejection_rates(
         raise ValueError("A study needs at least two samples.")
     count = min(check_integer(n_batches, "n_batches", 2), len(samples))
     estimator = clone(estimator).set_params(n_jobs=None, verbose=0)
-    test = (
-        estimator._test_samples(samples[:1], seed)
-        or clone(estimator).fit(samples[0])._point_test
-    )
-    points = test.space.check(points)
+    space = pose(estimator, samples[:1], seed).space
+    points = space.check(points)
     check_memory(
         8 * len(points) * len(samples), "The p-values", "Use fewer points or samples."
     )
@@ -170,5 +162,5 @@ def rejection_rates(
     clustered = (surprises**2).sum(axis=0) * count / (count - 1) / len(samples) ** 2
     errors = np.sqrt(np.maximum(clustered, rates * (1 - rates) / len(samples)))
     return RejectionRates(
-        test.space.names, points, estimator.alpha, rates, errors, pvalues.T
+        space.names, points, estimator.alpha, rates, errors, pvalues.T
     )

@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._random import draw_seed
 from .._summary import Summary
 from .._typing import Array, RandomState
 from ..exceptions import AccuracyWarning, AssumptionWarning, _warn
-from ..inference._confidence_set import ConfidenceSet
 from ..inference._monte_carlo import MonteCarloTest, check_test
-from ..inference._point_test import PointTest, running
-from ..inference._search import grid_points, search, warn_if_empty
+from ..inference._runner import running
+from ..inference._search import warn_if_empty
 from ..inputs._options import (
     check_alpha,
     check_choice,
@@ -23,19 +21,17 @@ from ..inputs._options import (
     check_positive,
     check_workers,
 )
-from ..inputs._series import Series, check_same_layout
+from ..inputs._series import Series
 from . import _report
-from ._covariance import COV_TYPES, Covariances
+from ._covariance import COV_TYPES
 from ._diagnostics import ResidualDiagnostics, diagnose
-from ._fit import CRITERIA, Estimate, Standardised, check_enough, information_criteria
+from ._fit import CRITERIA, Estimate, information_criteria
 from ._forecast import MARModel
 from ._predicting import MARPredictor
+from ._problem import MARProblem, MARSample, Options
 from ._process import MARSpace
-from ._ranks import RankCriterion
-from ._wald import WaldTest
 
 MAX_COEFFICIENTS = 12
-MAX_EXACT_COEFFICIENTS = 6
 
 
 class MixedCausalAR(MARPredictor):
@@ -133,6 +129,8 @@ class MixedCausalAR(MARPredictor):
         The effect of a unit shock on the series h periods later, and h.
     irf_bands_ : ndarray of shape (2 * horizon + 1, 2)
         Simultaneous bands; NaN if the set is empty.
+    cumulative_irf_, cumulative_irf_bands_ : ndarray
+        The same for the running sums of the responses.
     n_observations_ : int
         The observed values that were used.
     search_effort_ : str
@@ -149,21 +147,7 @@ class MixedCausalAR(MARPredictor):
     """
 
     _default_replications = 999
-
-    order_: tuple[int, int]
-    scale_: float
-    df_: float
-    log_likelihood_: float
-    scale_standard_error_: float
-    df_standard_error_: float
-    converged_: bool
-    local_maxima_: list[dict[str, Any]]
-    split_table_: dict[str, Array]
-    residuals_: Array
-    n_observations_: int
-    _covariances: Covariances
-    _cov_type: str
-    _cautions: list[str]
+    _sample_type = MARSample
 
     def __init__(
         self,
@@ -204,12 +188,17 @@ class MixedCausalAR(MARPredictor):
         self.verbose = verbose
         self.random_state = random_state
 
-    def _orders(
-        self, series: Series
-    ) -> tuple[Standardised, list[tuple[int, int]], Any]:
-        """The standardised data, the splits to try, and the table that chose their sum."""
-        has_intercept = check_flag(self.fit_intercept, "fit_intercept")
-        n_terms = has_intercept + len(series.exog_names)
+    def _options(self) -> Options:
+        return Options(
+            None if self.df is None else check_positive(self.df, "df"),
+            check_flag(self.fit_intercept, "fit_intercept"),
+            self.missing == "interpolate",
+            check_choice(self.cov_type, "cov_type", COV_TYPES),
+        )
+
+    def _choose_order(self, series: Series) -> MARSample:
+        """Fit every split of the order, and keep the tables that chose among them."""
+        options = self._options()
         pair, table, remedy = None, None, "Lower order."
         if isinstance(self.order, str):
             check_choice(self.order, "order", CRITERIA)
@@ -220,8 +209,7 @@ class MixedCausalAR(MARPredictor):
         else:
             pair = check_order(self.order, "(lags, leads)", MAX_COEFFICIENTS)
             total = sum(pair)
-        check_enough(series, total, n_terms, remedy)
-        data = Standardised.of(series, has_intercept)
+        data = options.standardised(series, total, remedy)
         if isinstance(self.order, str):
             table = information_criteria(data, total)
             total = 1 + int(np.argmin(table[self.order][1:]))
@@ -231,133 +219,89 @@ class MixedCausalAR(MARPredictor):
                     f"at least 1, which is {total}, was fitted. See order_table_.",
                     AssumptionWarning,
                 )
-        return (
-            data,
-            [pair] if pair else [(r, total - r) for r in range(total + 1)],
-            table,
+        orders = [pair] if pair else [(r, total - r) for r in range(total + 1)]
+        estimates = [Estimate.of(data, order, options.df) for order in orders]
+        heights = np.array([estimate.log_likelihoods[0] for estimate in estimates])
+        lags, leads = np.array(orders).T
+        self.order_table_ = table
+        self.split_table_ = {"lags": lags, "leads": leads, "log_likelihood": heights}
+        best = int(np.argmax(heights))
+        return MARSample(
+            **vars(series), order=orders[best], maxima=vars(estimates[best].maxima)
         )
 
-    def _space(self, order: tuple[int, int]) -> MARSpace:
-        return MARSpace(order, check_integer(self.horizon, "horizon", 0, 2000))
-
-    def _rank_test(
-        self, samples: list[Series], space: MARSpace, seed: int
-    ) -> PointTest:
-        test, alpha = self._checked_test()
-        if samples[0].exog_names:
-            raise ValueError(
-                "confidence='exact' cannot allow for exog: unknown coefficients of "
-                "regressors change the ranks. Use confidence='wald'."
-            )
-        if len(space.names) > MAX_EXACT_COEFFICIENTS:
-            raise ValueError(
-                f"confidence='exact' can search {MAX_EXACT_COEFFICIENTS} "
-                f"coefficients, and the order is {space.order}. Lower order or max_order."
-            )
-        check_same_layout([(series.observed,) for series in samples])
-        check_enough(samples[0], len(space.names), 0, "Lower order.")
-        values = np.stack([Standardised.of(series, True).values for series in samples])
-        return PointTest([RankCriterion(test, seed, space.order, values)], space, alpha)
-
-    def _test_samples(self, samples: list[Any], seed: int) -> Any:
-        space = self._space(check_order(self.order, "(lags, leads)", MAX_COEFFICIENTS))
-        if self.confidence != "exact":
-            return None
-        return self._rank_test([self._read(sample) for sample in samples], space, seed)
-
-    def _find_set(
-        self, series: Series, estimate: Estimate, covariance: Array, seed: int
-    ) -> tuple[Any, ConfidenceSet, str]:
-        space = self._space(estimate.likelihood.order)
-        points, p = grid_points(self.grid, space), len(space.names)
-        maxima = estimate.maxima.theta[:, :p]
-        if self.confidence == "wald":
-            wald = WaldTest(space, maxima[0], covariance[:p, :p])
-            region = wald.region(check_alpha(self.alpha), points)
-            return wald, region, f"{len(region.points):,} points"
-        test = self._rank_test([series], space, seed)
-        with running(self.n_jobs, self.verbose) as runner:
-            found = search(
-                test,
-                points,
-                runner,
-                adaptive=p > 2 or isinstance(self.grid, str),
-                hints=lambda: space.to_coordinates(maxima),
-            )
-        return test, found.confidence_set, found.effort
-
-    def _fit(self, X: Any) -> dict[str, Any]:
-        check_choice(self.cov_type, "cov_type", COV_TYPES)
-        check_choice(self.confidence, "confidence", ("wald", "exact"))
+    def _pose(self, samples: list[Any], seed: int) -> MARProblem:
+        samples = [MARSample(**vars(sample)) for sample in samples]
+        order = samples[0].order or check_order(
+            self.order, "(lags, leads)", MAX_COEFFICIENTS
+        )
+        space = MARSpace(order, check_integer(self.horizon, "horizon", 0, 2000))
         check_test(self.test)
-        check_workers(self.n_jobs, self.verbose)
-        df = None if self.df is None else check_positive(self.df, "df")
-        seed, raw = draw_seed(self.random_state), self._read(X)
-        series = raw.interpolated() if self.missing == "interpolate" else raw
-        data, orders, order_table = self._orders(series)
-        estimates = [Estimate.of(data, order, df) for order in orders]
-        heights = np.array([estimate.log_likelihoods[0] for estimate in estimates])
-        estimate = estimates[int(np.argmax(heights))]
-        order, maxima = estimate.likelihood.order, estimate.maxima
-        dynamics, intercept, exog, scale, fitted_df = estimate.unpack()
-        residuals = data.spread * estimate.likelihood.residuals(maxima.theta[:1])[0]
-        covariances = Covariances(estimate, df is None)
-        covariance = covariances(self.cov_type)
-        test, region, effort = self._find_set(raw, estimate, covariance.matrix, seed)
+        test, alpha = None, check_alpha(self.alpha)
+        if check_choice(self.confidence, "confidence", ("wald", "exact")) == "exact":
+            test = self._checked_test()[0]
+        return MARProblem(samples, space, self._options(), self.grid, test, alpha, seed)
 
-        cautions = _report.cautions(maxima, residuals)
-        for message, category in cautions:
+    def _fit(self, X: Any, seed: int) -> MARProblem:
+        check_workers(self.n_jobs, self.verbose)
+        problem = self._pose([self._choose_order(self._read(X))], seed)
+        if problem.is_exact:
+            with running(self.n_jobs, self.verbose) as runner:
+                found = problem.search(runner)
+            self.confidence_set_, self.search_effort_ = (
+                found.confidence_set,
+                found.effort,
+            )
+        else:
+            self.confidence_set_ = problem.region(self.alpha)
+            self.search_effort_ = f"{len(self.confidence_set_.points):,} points"
+        return problem
+
+    def _derive(self, problem: MARProblem) -> None:
+        estimate, covariances, series = (
+            problem.estimate,
+            problem.covariances,
+            self._series,
+        )
+        order, maxima = problem.space.order, estimate.maxima
+        dynamics, self.intercept_, exog, self.scale_, df = estimate.unpack()
+        lag, lead = np.split(dynamics, order[:1])
+        self.order_, self.df_ = order, problem.options.df or df
+        self.params_ = np.append(dynamics, exog)
+        self.param_names_ = problem.space.names + series.exog_names
+        self.standard_errors_ = covariances(problem.options.cov_type).errors
+        self.log_likelihood_ = float(estimate.log_likelihoods[0])
+        self.scale_standard_error_ = covariances.scale_error
+        self.df_standard_error_ = covariances.df_error
+        self.converged_ = bool(maxima.converged[0] and not maxima.on_edge[0])
+        others = map(estimate.unpack, range(len(maxima.values)))
+        self.local_maxima_ = [
+            {
+                "params": np.append(at[0], at[2]),
+                "scale": at[3],
+                "df": at[4],
+                "log_likelihood": height,
+            }
+            for at, height in zip(others, estimate.log_likelihoods.tolist())
+        ]
+        residuals = estimate.likelihood.residuals(maxima.theta[:1])[0]
+        self.residuals_ = estimate.data.spread * residuals
+        self.causal_component_ = _filtered(series.values[::-1], lead)[::-1]
+        self.noncausal_component_ = _filtered(series.values, lag)
+        self.n_observations_ = int(problem.samples[0].observed.sum())
+        self._derive_responses(problem.space)
+        drive = self.intercept_ + series.exog[series.observed].mean(axis=0) @ exog
+        self._model = MARModel(lag, lead, self.scale_, df, float(drive), problem.seed)
+
+    def _check_fit(self) -> None:
+        problem, region = self._problem, self.confidence_set_
+        for message, category in _report.cautions(problem, self.residuals_):
             _warn(message, category)
+        covariance = problem.covariances(self.cov_type)
         if covariance.problem:
             advice = " Try cov_type='observed', or confidence='exact'."
             _warn(_report.explain(self.cov_type, covariance) + advice, AccuracyWarning)
         warn_if_empty(region, self.grid is not None, "Try another order.")
-        space, (lag, lead) = test.space, np.split(dynamics, order[:1])
-        mean_drive = intercept + series.exog[series.observed].mean(axis=0) @ exog
-        others = [estimate.unpack(k) for k in range(len(maxima.values))]
-        return {
-            "params_": np.append(dynamics, exog),
-            "param_names_": space.names + series.exog_names,
-            "standard_errors_": covariance.errors,
-            "order_": order,
-            "intercept_": intercept,
-            "scale_": scale,
-            "df_": fitted_df if df is None else df,
-            "log_likelihood_": float(heights.max()),
-            "scale_standard_error_": covariances.scale_error,
-            "df_standard_error_": covariances.df_error,
-            "converged_": bool(maxima.converged[0] and not maxima.on_edge[0]),
-            "local_maxima_": [
-                {
-                    "params": np.append(at[0], at[2]),
-                    "scale": at[3],
-                    "df": at[4],
-                    "log_likelihood": height,
-                }
-                for at, height in zip(others, estimate.log_likelihoods.tolist())
-            ],
-            "order_table_": order_table,
-            "split_table_": {
-                "lags": np.array([r for r, _ in orders]),
-                "leads": np.array([s for _, s in orders]),
-                "log_likelihood": heights,
-            },
-            "residuals_": residuals,
-            "causal_component_": _filtered(series.values[::-1], lead)[::-1],
-            "noncausal_component_": _filtered(series.values, lag),
-            "confidence_set_": region,
-            "irf_": space.responses(dynamics[None])[0],
-            "irf_horizons_": np.arange(-space.horizon, space.horizon + 1),
-            "irf_bands_": region._range(space.responses),
-            "n_observations_": int(raw.observed.sum()),
-            "search_effort_": effort,
-            "_point_test": test,
-            "_covariances": covariances,
-            "_cov_type": self.cov_type,
-            "_cautions": [message for message, _ in cautions],
-            "_model": MARModel(lag, lead, scale, fitted_df, float(mean_drive), seed),
-            "_series": series,
-        }
 
     def standard_errors(
         self, cov_type: str | None = None, *, intercept_known: bool = False
@@ -379,10 +323,10 @@ class MixedCausalAR(MARPredictor):
         ndarray of shape (n_params,)
             NaN, with a warning that says why, if the covariance does not exist.
         """
-        check_is_fitted(self)
-        name = self._cov_type if cov_type is None else cov_type
+        problem = self._problem
+        name = problem.options.cov_type if cov_type is None else cov_type
         check_choice(name, "cov_type", COV_TYPES)
-        covariance = self._covariances(
+        covariance = problem.covariances(
             name, check_flag(intercept_known, "intercept_known")
         )
         if covariance.problem:
@@ -414,8 +358,7 @@ class MixedCausalAR(MARPredictor):
         Summary
             Prints as text, and shows as a table in a notebook.
         """
-        check_is_fitted(self)
-        return _report.summarise(self)
+        return _report.summarise(self, self._problem)
 
 
 def _filtered(values: Array, coefficients: Array) -> Array:

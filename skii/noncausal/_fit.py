@@ -92,15 +92,20 @@ class Estimate:
 
     @classmethod
     def of(
-        cls, data: Standardised, order: tuple[int, int], df: float | None
+        cls,
+        data: Standardised,
+        order: tuple[int, int],
+        df: float | None,
+        maxima: Maxima | None = None,
     ) -> "Estimate":
+        """Maximises the likelihood, unless its ``maxima`` are known."""
         rows, starts = windows(data.values, sum(order))
         periods = starts + order[0]
         likelihood = Likelihood(rows, data.regressors[periods], order)
         if data.regressors.shape[1] > data.has_intercept:
             names = ["const"] * data.has_intercept + ["exog"] * len(data.exog_spread)
             check_full_rank(data.regressors[periods], names)
-        return cls(data, likelihood, maximise(likelihood, df), periods)
+        return cls(data, likelihood, maxima or maximise(likelihood, df), periods)
 
     @property
     def log_likelihoods(self) -> Array:

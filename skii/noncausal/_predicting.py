@@ -15,25 +15,36 @@ from ..inputs._options import (
     check_integer,
     check_number,
 )
-from ..inputs._series import Series, read_future_exog, read_series
+from ..inputs._series import Series, SeriesReader, read_future_exog
 from ._forecast import MARModel
+from ._problem import MARProblem
 from ._sampler import Predictive
 
 
-class MARPredictor(DynamicEstimator):
+class MARPredictor(SeriesReader, DynamicEstimator[MARProblem]):
     """Forecasts take the fitted parameters as known, and are computed by simulation."""
 
-    target: Any
-    exog: Any
-    time: Any
-    missing: str
     intercept_: float
+    order_: tuple[int, int]
+    scale_: float
+    df_: float
+    log_likelihood_: float
+    scale_standard_error_: float
+    df_standard_error_: float
+    converged_: bool
+    local_maxima_: list[dict[str, Any]]
+    split_table_: dict[str, Array]
+    order_table_: dict[str, Array] | None
+    residuals_: Array
+    causal_component_: Array
+    noncausal_component_: Array
+    n_observations_: int
     _model: MARModel
-    _series: Series
 
-    def _read(self, X: Any, fitting: bool = True) -> Series:
-        names = {"target": self.target, "exog": self.exog, "time": self.time}
-        return read_series(X, **names, missing=self.missing, fitting=fitting)
+    @property
+    def _series(self) -> Series:
+        problem = self._problem
+        return problem.options.filled(problem.samples[0])
 
     def _drive(self, exog: Array) -> Array:
         return (
@@ -41,8 +52,7 @@ class MARPredictor(DynamicEstimator):
         )
 
     def _actual_and_predicted(self, X: Any) -> tuple[Array, Array]:
-        check_is_fitted(self)
-        series = self._read(X, fitting=False)
+        series = self._read_like_fit(X)
         predictions = self._model.predict(series.values, self._drive(series.exog))
         return series.to_rows(series.values), series.to_rows(predictions)
 
@@ -68,7 +78,7 @@ class MARPredictor(DynamicEstimator):
         check_is_fitted(self)
         if history is None:
             return self._series
-        series = self._read(history, fitting=False).trimmed()
+        series = self._read_like_fit(history).trimmed()
         return series.interpolated() if self.missing == "interpolate" else series
 
     def _past(self, history: Any = None) -> Array:

@@ -14,7 +14,7 @@ from .._polynomials import (
     with_leading_one,
 )
 from .._typing import Array
-from ..inference._space import Space, correlation_axis
+from ..inference._space import DynamicSpace, correlation_axis
 
 _MAX_MEMORY = 100_000
 
@@ -50,7 +50,7 @@ def solve(lag: Array, lead: Array, forcing: Array) -> Array:
     return lfilter([1.0], np.append(1, -lag), forward)
 
 
-class MARSpace(Space):
+class MARSpace(DynamicSpace):
     """Stationary lag and lead polynomials, searched by partial autocorrelations."""
 
     rule = "have stationary lag and lead polynomials"
@@ -60,6 +60,10 @@ class MARSpace(Space):
         names += [f"lead.{k + 1}" for k in range(order[1])]
         super().__init__(names, [correlation_axis()] * len(names))
         self.order, self.horizon = order, horizon
+
+    @property
+    def horizons(self) -> Array:
+        return np.arange(-self.horizon, self.horizon + 1)
 
     def split(self, points: Array) -> tuple[Array, Array]:
         return points[..., : self.order[0]], points[..., self.order[0] :]

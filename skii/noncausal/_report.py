@@ -1,26 +1,24 @@
 """What a fitted MAR has to say for itself: cautions, and its summary."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from .._summary import Summary, format_intervals, format_number
 from .._typing import Array
 from ..exceptions import AssumptionWarning, ConvergenceWarning
+from ..inference._report import set_notes
 from ._covariance import COV_TYPES, Covariance
 from ._diagnostics import jarque_bera_pvalue
-from ._optimise import Maxima
-
-if TYPE_CHECKING:
-    from ._estimator import MixedCausalAR
+from ._predicting import MARPredictor
+from ._problem import MARProblem
 
 _GAUSSIAN_LEVEL = 0.01
 # A rival whose log-likelihood is this close is not clearly worse.
 _CLOSE = 2.0
 
 
-def cautions(maxima: Maxima, residuals: Array) -> list[tuple[str, type[Warning]]]:
+def cautions(problem: MARProblem, residuals: Array) -> list[tuple[str, type[Warning]]]:
     """Warnings about the highest maximum."""
+    maxima = problem.estimate.maxima
     found: list[tuple[str, type[Warning]]] = []
     if not maxima.converged[0]:
         message = (
@@ -49,9 +47,9 @@ def explain(cov_type: str, covariance: Covariance) -> str:
     return f"There are no '{cov_type}' standard errors: {covariance.problem}."
 
 
-def summarise(model: "MixedCausalAR") -> Summary:
+def summarise(model: MARPredictor, problem: MARProblem) -> Summary:
     region = model.confidence_set_
-    covariances = {name: model._covariances(name) for name in COV_TYPES}
+    covariances = {name: problem.covariances(name) for name in COV_TYPES}
     level = f"{100 * (1 - region.alpha):g}% set"
     table = [
         ["", "estimate", "robust", "expected", "observed", "block_diagonal", level]
@@ -69,7 +67,7 @@ def summarise(model: "MixedCausalAR") -> Summary:
             f"{format_number(value)} ({'at its bound' if np.isinf(error) else detail})"
         )
 
-    is_exact = hasattr(model._point_test, "criteria")
+    is_exact = problem.is_exact
     facts = [
         ("Observations", f"{model.n_observations_:,}"),
         ("Log-likelihood", f"{model.log_likelihood_:.4f}"),
@@ -77,10 +75,14 @@ def summarise(model: "MixedCausalAR") -> Summary:
         ("Scale", with_error(model.scale_, model.scale_standard_error_)),
         ("Degrees of freedom", with_error(model.df_, model.df_standard_error_)),
         ("Converged", "yes" if model.converged_ else "no"),
-        ("Set", "rank test" if is_exact else f"Wald, {model._cov_type} covariance"),
+        (
+            "Set",
+            "rank test" if is_exact else f"Wald, {problem.options.cov_type} covariance",
+        ),
         ("Search", model.search_effort_),
     ]
-    notes = ["The four middle columns are standard errors.", *model._cautions]
+    notes = ["The four middle columns are standard errors."]
+    notes += [message for message, _ in cautions(problem, model.residuals_)]
     notes += [explain(name, c) for name, c in covariances.items() if c.problem]
     if model.df_ <= 1:
         notes.append("Robust errors were studied for df above 1 only.")
@@ -89,7 +91,7 @@ def summarise(model: "MixedCausalAR") -> Summary:
         at = ", ".join(map(format_number, other["params"]))
         close = ", too close to rule out" if gap < _CLOSE else ""
         notes.append(f"Another local maximum: ({at}), lower by {gap:.2f}{close}.")
-    notes += model._set_notes()
+    notes += set_notes(region)
     if not is_exact:
         notes.append("The Wald set is approximate, and sees only the highest maximum.")
     elif len(model.split_table_["lags"]) > 1:

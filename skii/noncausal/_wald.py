@@ -10,13 +10,17 @@ from scipy.special import chdtrc, chdtri, ndtri
 from scipy.stats import qmc
 
 from .._typing import Array
-from ..inference._confidence_set import ConfidenceSet, Layout
+from ..inference._confidence_set import ConfidenceSet
+from ..inference._layout import Layout
+from ..inference._point_test import Outcome
+from ..inference._runner import Runner
 from ._optimise import MAX_PARTIAL
 from ._process import MARSpace
 
 # Radii of the tested shells, as multiples of the critical one.
 _SHELLS = np.array([0.35, 0.7, 1 - 1e-7, 1.15, 1.5])
 _LINE = np.concatenate([np.linspace(0.02, 1 - 1e-7, 50), np.linspace(1.02, 1.6, 30)])
+_FLOATS_IN_BLOCK = 1_000_000
 
 
 @cache
@@ -35,11 +39,20 @@ def _unit(vectors: Array) -> Array:
 
 @dataclass(frozen=True)
 class WaldTest:
-    """Chi-squared p-values. Without a covariance (all NaN) nothing is rejected."""
+    """(x - estimate)' covariance^-1 (x - estimate), against the chi-squared law.
+
+    The covariances are those of Giancaterini and Hecq (2020). Without one (all NaN)
+    nothing is rejected.
+    """
 
     space: MARSpace
     estimate: Array
     covariance: Array
+
+    def evaluate(self, points: Array, runner: Runner) -> Outcome:
+        pvalues = self._pvalues(points)[:, None]
+        failed = np.full(pvalues.shape, np.isnan(self.covariance).any())
+        return Outcome(pvalues, -pvalues, np.zeros(pvalues.shape), failed)
 
     def pvalues(self, points: Any, n_jobs: int | None = None) -> Array:
         return self._pvalues(self.space.check(points))
@@ -92,13 +105,22 @@ class WaldTest:
             around = centres[:, None] + 1e-6 * np.vstack(
                 [np.zeros(n_params), root / np.abs(root).max()]
             )
-            values = self.space.targets(around.reshape(-1, n_params))
-            values = values.reshape(len(centres), -1, n_targets)[
-                np.arange(len(centres)), :, columns
-            ]
+            values = self._own_targets(around, columns)
             directions = _unit(signs[:, None] * (values[:, 1:] - values[:, :1]))
             found.append(directions)
         return np.vstack([found[0], found[-1]])
+
+    def _own_targets(self, points: Array, columns: Array) -> Array:
+        """For each row of points (n_rows, n_points, n_params), the target in its column."""
+        step = max(_FLOATS_IN_BLOCK // points[:, :, 0].size, 1)
+        values = []
+        for start in range(0, len(points), step):
+            block, own = points[start : start + step], columns[start : start + step]
+            targets = self.space.targets(block.reshape(-1, points.shape[2]))
+            values.append(
+                targets.reshape(*block.shape[:2], -1)[np.arange(len(own)), :, own]
+            )
+        return np.concatenate(values)
 
     def region(self, alpha: float, points: Array | None = None) -> ConfidenceSet:
         """The set on given ``points``, or else on shells around the estimate."""
@@ -109,7 +131,8 @@ class WaldTest:
         elif points is None:
             points, layout = self._shells(alpha)
         region = ConfidenceSet(self.space.names, points, self._pvalues(points), alpha)
-        return region._attach(layout, self)
+        region._layout = layout
+        return region
 
     def _whole_space(self) -> Array:
         n_params = len(self.estimate)

@@ -36,6 +36,7 @@ class RatioDistance(Distance):
     ) -> None:
         super().__init__(test, simulation.seed, [forms.shape[1] - 1])
         self.simulation, self.design, self.forms = simulation, simulation.design, forms
+        self.n_floats = simulation.n_floats
         if not simulation.has_moments:
             simulation.check_cost(_N_COSTLY_POINTS / 10)
         elif not simulation.is_wishart:
@@ -152,6 +153,7 @@ class PathDistance(Distance):
     ) -> None:
         super().__init__(test, simulation.seed, plugin.blocks)
         simulation.check_cost(_N_COSTLY_POINTS)
+        self.n_floats = simulation.n_shocks
         self.simulation, self.design, self.plugin = (
             simulation,
             simulation.design,

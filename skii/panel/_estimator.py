@@ -1,6 +1,5 @@
 """Exact confidence sets for dynamic panels with fixed effects."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,12 @@ from sklearn.utils.validation import check_is_fitted
 from .._random import Stream, draw_seed, generator
 from .._summary import Summary, format_intervals
 from .._typing import Array, RandomState
-from ..auxiliary._plugin import describe_auxiliary
 from ..exceptions import AssumptionWarning, _warn
 from ..inference._base import DynamicEstimator
 from ..inference._monte_carlo import MonteCarloTest
-from ..inference._point_test import running
-from ..inference._search import grid_points, search, warn_if_empty, warn_if_misspecified
+from ..inference._report import LEAST_REJECTED, summarise
+from ..inference._runner import running
+from ..inference._search import search, warn_if_empty, warn_if_misspecified
 from ..inputs._options import (
     check_choice,
     check_count,
@@ -27,13 +26,13 @@ from ..inputs._table import labelled_frame, labelled_like
 from ._design import Design
 from ._diagnostics import equal_variance_pvalue, exog_intervals
 from ._model import FittedPanel
-from ._problem import Problem
-from ._process import PanelSpace, accumulate, check_initial, half_life
+from ._problem import PanelProblem
+from ._process import check_initial, half_life
 
 _VARIANCE_LEVEL = 0.01
 
 
-class PanelARIndirectCS(DynamicEstimator):
+class PanelARIndirectCS(DynamicEstimator[PanelProblem]):
     r"""Exact confidence sets for the persistence of a dynamic panel.
 
     The model is
@@ -113,6 +112,8 @@ class PanelARIndirectCS(DynamicEstimator):
         The responses ``phi ** h``, and h.
     irf_bands_ : ndarray of shape (horizon + 1, 2)
         Simultaneous bands; NaN if the set is empty.
+    cumulative_irf_, cumulative_irf_bands_ : ndarray
+        The same for the running sums of the responses.
     half_life_ : float
         Periods until the size of a response halves.
     half_life_interval_ : ndarray of shape (2,)
@@ -144,6 +145,17 @@ class PanelARIndirectCS(DynamicEstimator):
     """
 
     _default_replications = 999
+    _sample_type = Panel
+
+    exog_intervals_: Array
+    half_life_: float
+    half_life_interval_: Array
+    unit_root_pvalue_: float
+    equal_variance_pvalue_: float | None
+    specification_pvalue_: float | None
+    units_: Array
+    scale_: float
+    n_observations_: int
     _model: FittedPanel
 
     def __init__(
@@ -183,16 +195,23 @@ class PanelARIndirectCS(DynamicEstimator):
         self.verbose = verbose
         self.random_state = random_state
 
-    def _read(self, X: Any) -> Panel:
-        return read_panel(
+    def _read(self, X: Any, fitting: bool = True) -> Panel:
+        panel = read_panel(
             X, target=self.target, exog=self.exog, time=self.time, entity=self.entity
         )
+        if panel is X or not fitting:
+            return panel
+        # A start of a given size is tied to the first period.
+        is_dated = not isinstance(check_initial(self.initial), str)
+        return usable_units(panel, keep_start=is_dated)
 
-    def _problem(self, samples: list[Any], seed: int) -> Problem:
+    def _pose(self, samples: list[Panel], seed: int) -> PanelProblem:
         test, alpha = self._checked_test()
         scale = check_choice(self.unit_scale, "unit_scale", ("common", "free"))
-        return Problem(
-            [usable_units(self._read(sample)) for sample in samples],
+        return PanelProblem(
+            samples,
+            auxiliary=self.auxiliary,
+            grid=self.grid,
             initial=check_initial(self.initial),
             free_scale=scale == "free",
             time_effects=check_flag(self.time_effects, "time_effects"),
@@ -203,100 +222,74 @@ class PanelARIndirectCS(DynamicEstimator):
             seed=seed,
         )
 
-    def _test_samples(self, samples: list[Any], seed: int) -> Any:
-        return self._problem(samples, seed).point_test(self.auxiliary)
-
-    def _space(self) -> PanelSpace:
-        return PanelSpace(0)
-
-    def _simulate_like(
-        self, X: Any, point: Array, count: int, rng: np.random.Generator
-    ) -> list[Panel]:
-        """Samples at ``point`` with the layout of X, and none of its values."""
-        panel, initial = usable_units(self._read(X)), check_initial(self.initial)
-        n_units, n_periods = panel.values.shape
-        shocks = check_laws(self.errors)[0].draw(rng, (count, n_units, n_periods + 1))
-        panels = accumulate(
-            point[0], shocks, "stationary" if initial == "free" else initial
-        )
-        holes = np.isnan(panel.values)
-        return [replace(panel, values=np.where(holes, np.nan, y)) for y in panels]
-
-    def _past(self) -> Array:
-        return self._model.panel.values
-
-    def _fit(self, X: Any) -> dict[str, Any]:
-        points = grid_points(self.grid, self._space())
-        problem = self._problem([X], draw_seed(self.random_state))
-        design, values = problem.design, problem.samples[0]
+    def _fit(self, X: Any, seed: int) -> PanelProblem:
+        problem = self._pose([self._read(X)], seed)
+        design, values = problem.design, problem.values[0]
         with running(self.n_jobs, self.verbose) as runner:
-            test = distance = problem.point_test(self.auxiliary)
-            found = search(test, points, runner)
-            unit_root = test.evaluate(np.ones((1, 1)), runner).pvalues.item()
-            specification = None
-            if self.auxiliary == "likelihood":
-                distance = problem.point_test("lsdv")
+            found = problem.search(runner)
+            region, phi = found.confidence_set, float(found.best[0])
+            self.unit_root_pvalue_ = (
+                problem.tests[0].evaluate(np.ones((1, 1)), runner).pvalues.item()
+            )
+            self.specification_pvalue_ = self.equal_variance_pvalue_ = None
+            if problem.statistic_name == "likelihood":
                 checked = search(
                     problem.specification_test(), None, runner, only_best=True
                 )
-                specification = checked.confidence_set
-            criterion = distance.criteria[0]
-            error = criterion.standard_errors(found.best, test.space.allowed)
-            region, phi = found.confidence_set, float(found.best[0])
-            intervals = exog_intervals(problem.simulations, values, region)
-            equal = None
+                self.specification_pvalue_ = float(checked.confidence_set.pvalues.max())
+            errors = problem.distance().standard_errors(
+                found.best, problem.space.allowed
+            )
+            self.exog_intervals_ = exog_intervals(problem.simulations, values, region)
             if not design.free_scale:
-                equal = max(
+                self.equal_variance_pvalue_ = max(
                     equal_variance_pvalue(s, values, phi) for s in problem.simulations
                 )
+        self.confidence_set_, self.search_effort_ = region, found.effort
+        self.params_, self.standard_errors_ = found.best, errors
+        return problem
 
-        remedy = _remedy(design)
-        warn_if_empty(region, points is not None, remedy)
-        if specification is not None:
-            warn_if_misspecified(specification, remedy)
+    def _derive(self, problem: PanelProblem) -> None:
+        panel, region = problem.panel, self.confidence_set_
+        phi, error = float(self.params_[0]), self.standard_errors_[0]
+        model = self._model = FittedPanel(
+            panel, problem.order, problem.design, phi, problem.simulations[0].law
+        )
+        self.param_names_ = problem.space.names + panel.exog_names
+        self.params_ = np.append(phi, model.coefficients)
+        self.standard_errors_ = np.append(
+            error, np.hypot(model.standard_errors, model.sensitivity * error)
+        )
+        self.half_life_ = float(half_life(np.array(phi)))
+        self.half_life_interval_ = region._range(lambda at: half_life(at[:, 0]))
+        if any(low <= 0 <= high for low, high in region.intervals("ar.L1")):
+            self.half_life_interval_[0] = 0.0
+        self.units_, self.scale_ = panel.units, model.scale
+        self.n_observations_ = int((~np.isnan(panel.values)).sum())
+        self._derive_responses(problem.space)
+
+    def _check_fit(self) -> None:
+        region, remedy = self.confidence_set_, _remedy(self._problem.design)
+        warn_if_empty(region, not region.is_searched, remedy)
+        if self.specification_pvalue_ is not None:
+            warn_if_misspecified(self.specification_pvalue_, region.alpha, remedy)
+        equal = self.equal_variance_pvalue_
         if equal is not None and equal <= _VARIANCE_LEVEL:
             _warn(
                 f"The units do not seem to share one variance (p = {equal:.3f}), so the "
                 "set may cover far less often than it claims. Pass unit_scale='free'.",
                 AssumptionWarning,
             )
-        panel, space = problem.panel, test.space
-        model = FittedPanel(
-            panel, problem.order, design, phi, problem.simulations[0].law
-        )
-        exog_errors = np.hypot(model.standard_errors, model.sensitivity * error[0])
-        bands = region._range(space.responses)
-        lives = region._range(lambda at: half_life(at[:, 0]))
-        if any(low <= 0 <= high for low, high in region.intervals("ar.L1")):
-            lives[0] = 0.0
-        return {
-            "params_": np.append(phi, model.coefficients),
-            "param_names_": space.names + panel.exog_names,
-            "standard_errors_": np.append(error, exog_errors),
-            "confidence_set_": region,
-            "exog_intervals_": intervals,
-            "irf_": space.responses(found.best[None])[0],
-            "irf_horizons_": np.arange(space.horizon + 1),
-            "irf_bands_": bands,
-            "half_life_": float(half_life(np.array(phi))),
-            "half_life_interval_": lives,
-            "unit_root_pvalue_": unit_root,
-            "equal_variance_pvalue_": equal,
-            "specification_pvalue_": specification
-            and float(specification.pvalues.max()),
-            "units_": panel.units,
-            "scale_": model.scale,
-            "n_observations_": int((~np.isnan(values)).sum()),
-            "search_effort_": found.effort,
-            "_point_test": test,
-            "_distance": criterion,
-            "_model": model,
-            "_statistic_name": describe_auxiliary(self.auxiliary),
-        }
+
+    def _has_fixed_columns(self) -> bool:
+        """The columns of a wide panel are periods, and may be any."""
+        return not self._model.panel.columns
+
+    def _past(self, history: Any = None) -> Array:
+        return self._model.panel.values
 
     def _actual_and_predicted(self, X: Any) -> tuple[Array, Array]:
-        check_is_fitted(self)
-        panel = self._read(X)
+        panel = self._read_like_fit(X)
         return panel.to_rows(panel.values), panel.to_rows(self._model.predict(panel))
 
     def predict(self, X: Any) -> Any:
@@ -317,9 +310,10 @@ class PanelARIndirectCS(DynamicEstimator):
             One value for each row of a long X, or each cell of a wide one; labelled
             like X if that is a pandas object.
         """
-        check_is_fitted(self)
-        panel = self._read(X)
-        return labelled_like(X, self._actual_and_predicted(panel)[1], panel.columns)
+        panel = self._read_like_fit(X)
+        return labelled_like(
+            X, panel.to_rows(self._model.predict(panel)), panel.columns
+        )
 
     def _future(self, steps: int, exog: Any) -> Array:
         steps, panel = check_integer(steps, "steps", 1, 1000), self._model.panel
@@ -366,7 +360,7 @@ class PanelARIndirectCS(DynamicEstimator):
             Lower and upper ends, for the units in ``units_``.
         """
         level = self._interval_level(alpha)
-        rng = generator(self._distance.seed, Stream.FORECAST)
+        rng = generator(self._problem.seed, Stream.FORECAST)
         return self._model.interval(self._future(steps, exog), level, rng)
 
     def sample(
@@ -401,8 +395,8 @@ class PanelARIndirectCS(DynamicEstimator):
         Summary
             Prints as text, and shows as a table in a notebook.
         """
-        check_is_fitted(self)
-        design = self._distance.design
+        problem = self._problem
+        design = problem.design
         start = design.initial
         start = start if isinstance(start, str) else f"sigma_gamma = {start:g}"
         shape = f"{design.n_units:,} units, {design.n_periods} periods"
@@ -411,7 +405,7 @@ class PanelARIndirectCS(DynamicEstimator):
             ("Effects", "unit and period" if design.time_effects else "unit"),
             ("Start", start),
             ("Unit scales", "free" if design.free_scale else "common"),
-            ("Statistic", self._statistic_name),
+            ("Statistic", problem.statistic_name),
             ("Unit root", f"p = {self.unit_root_pvalue_:.3f}"),
         ]
         if not self.confidence_set_.is_empty:
@@ -423,7 +417,7 @@ class PanelARIndirectCS(DynamicEstimator):
         ]:
             if pvalue is not None:
                 facts.append((name, f"p = {pvalue:.3f}"))
-        laws = " or ".join(c.simulation.law.name for c in self._point_test.criteria)
+        laws = " or ".join(s.law.name for s in problem.simulations)
         note = f"Exact if the errors are independent {laws}, with start and scales as above."
         if design.free_scale and (design.time_effects or len(self.exog_intervals_)):
             note = (
@@ -433,9 +427,9 @@ class PanelARIndirectCS(DynamicEstimator):
         notes = [note]
         if len(self.exog_intervals_):
             notes.append("Regressors must be strictly exogenous.")
-        return self._summarise(
-            "Panel AR(1) confidence set", facts, notes, self.exog_intervals_
-        )
+        title, criterion = "Panel AR(1) confidence set", problem.tests[0].criteria[0]
+        notes.append(LEAST_REJECTED)
+        return summarise(self, criterion, title, facts, notes, self.exog_intervals_)
 
 
 def _remedy(design: Design) -> str:

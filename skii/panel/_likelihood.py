@@ -20,7 +20,7 @@ class PanelLikelihoodRatio(LikelihoodRatio):
     ) -> None:
         super().__init__(test, simulation.seed)
         self.simulation, self.design = simulation, simulation.design
-        design = self.design
+        design, self.n_floats = self.design, simulation.n_floats
         if design.free_start or design.free_scale:
             raise ValueError(
                 "auxiliary='likelihood' needs a stated start and a common scale. With "
@@ -61,14 +61,16 @@ class PanelLikelihoodRatio(LikelihoodRatio):
 
     def statistics(self, points: Array) -> tuple[Array, Array]:
         moments, alternatives = self._cached(
-            lambda: (self.simulation.moments(), self._alternatives())
+            lambda: (
+                self.simulation.moments().after(self.test.n_calibration),
+                self._alternatives(),
+            )
         )
         observed, simulated = [], []
         for phi in points:
             null = self._forms(phi)
             forms = np.concatenate([null, alternatives], axis=1)[:, None]
             values = simulated_forms(self.design, moments, forms, phi)[0]
-            values = values[:, self.test.n_calibration :]
             simulated.append(
                 self._mix(values[1:]) + self.n_free / 2 * np.log(values[0])
             )

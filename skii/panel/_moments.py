@@ -58,6 +58,10 @@ class Moments:
         squares = np.concatenate([part.squares for part in parts], axis=1)
         return cls(squares, np.concatenate([part.sums for part in parts], axis=1))
 
+    def after(self, count: int) -> "Moments":
+        """Without the first ``count`` panels."""
+        return Moments(self.squares[:, count:], self.sums[:, count:])
+
     def forms(self, weights: Array) -> Array:
         """Weights (n_groups, ..., size, size) give forms of shape (..., n_panels)."""
         packed = pack(weights).reshape(len(weights), -1, self.squares.shape[2])
@@ -122,6 +126,11 @@ class Simulation:
         """Whether moments that do not depend on phi exist, and fit in memory."""
         scale_moves = self.design.free_scale and not self.design.free_start
         return not scale_moves and self.n_moments <= _MAX_KEPT_FLOATS
+
+    @property
+    def n_floats(self) -> float:
+        """What a criterion keeps of the draws."""
+        return self.n_moments / 2 if self.has_moments else self.n_shocks
 
     def check_cost(self, n_passes: float) -> None:
         check_memory(

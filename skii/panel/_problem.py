@@ -1,5 +1,6 @@
 """Panels and options, arranged into the tests that can be run on them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,11 @@ from .._random import ErrorLaw
 from .._typing import Array
 from ..auxiliary import LSDV
 from ..auxiliary._lsdv import within
+from ..auxiliary._plugin import describe_auxiliary
+from ..inference._criterion import Distance
 from ..inference._monte_carlo import MonteCarloTest
 from ..inference._point_test import PointTest
+from ..inference._problem import Problem
 from ..inputs._options import check_choice, check_memory
 from ..inputs._panel import Panel
 from ..inputs._series import check_same_layout
@@ -18,16 +22,21 @@ from ._distance import PathDistance, RatioDistance, panel_plugin
 from ._forms import difference_forms, difference_lags, lsdv_forms
 from ._likelihood import PanelLikelihoodRatio
 from ._moments import Simulation
-from ._process import PanelSpace
+from ._process import PanelSpace, accumulate
 
 
-class Problem:
-    """One or more panels of one layout; ``samples`` holds them in canonical order."""
+class PanelProblem(Problem[Panel]):
+    """One or more panels of one layout; ``values`` holds them in canonical order."""
+
+    space: PanelSpace
+    tests: list[PointTest]
 
     def __init__(
         self,
         panels: list[Panel],
         *,
+        auxiliary: Any,
+        grid: Any,
         initial: str | float,
         free_scale: bool,
         time_effects: bool,
@@ -37,13 +46,10 @@ class Problem:
         horizon: int,
         seed: int,
     ) -> None:
+        super().__init__(panels, PanelSpace(horizon), grid, seed)
         check_same_layout([(np.isnan(p.values), p.exog) for p in panels])
-        self.panel, self.test, self.alpha, self.horizon = (
-            panels[0],
-            test,
-            alpha,
-            horizon,
-        )
+        self.panel, self.test, self.alpha = panels[0], test, alpha
+        self.initial, self.statistic_name = initial, describe_auxiliary(auxiliary)
         if self.panel.exog_names and initial not in ("stationary", "free"):
             raise ValueError(
                 "exog implies a free start, because the first observations depend on "
@@ -56,9 +62,26 @@ class Problem:
             free_scale,
             time_effects,
         )
-        self.samples = np.stack([panel.values[self.order] for panel in panels])
+        self.values = np.stack([panel.values[self.order] for panel in panels])
         self._check_information()
         self.simulations = [Simulation(self.design, law, test, seed) for law in laws]
+        self.tests = [self._test_of(auxiliary)]
+
+    def simulate(
+        self, point: Array, count: int, rng: np.random.Generator
+    ) -> list[Panel]:
+        panel, (n_units, n_periods) = self.panel, self.panel.values.shape
+        shocks = self.simulations[0].law.draw(rng, (count, n_units, n_periods + 1))
+        start = "stationary" if self.initial == "free" else self.initial
+        panels, holes = accumulate(point[0], shocks, start), np.isnan(panel.values)
+        return [replace(panel, values=np.where(holes, np.nan, y)) for y in panels]
+
+    def distance(self) -> Distance:
+        criterion = self.tests[0].criteria[0]
+        if not isinstance(criterion, Distance):
+            criterion = self._test_of("lsdv").criteria[0]
+        assert isinstance(criterion, Distance)
+        return criterion
 
     def _check_information(self) -> None:
         design = self.design
@@ -73,10 +96,10 @@ class Problem:
                 "The panel is too short: a free start (initial='free', or exog) needs "
                 "units with at least 4 consecutive periods. A stated start needs 3."
             )
-        left = np.abs(design.regression.residuals(self.samples[..., 1:])).max(
+        left = np.abs(design.regression.residuals(self.values[..., 1:])).max(
             axis=(1, 2)
         )
-        if np.any(left <= 1e-13 * np.nanmax(np.abs(self.samples), axis=(1, 2))):
+        if np.any(left <= 1e-13 * np.nanmax(np.abs(self.values), axis=(1, 2))):
             raise ValueError(
                 "Nothing is left of the outcome once the effects and regressors are "
                 "removed: it is an exact function of them. Check target and exog."
@@ -98,14 +121,14 @@ class Problem:
 
     def _centred(self) -> Array:
         """The samples without their levels and units, which only cost precision."""
-        centred = within(self.samples, ~np.isnan(self.samples))
+        centred = within(self.values, ~np.isnan(self.values))
         return centred / np.abs(centred).max(axis=(1, 2), keepdims=True)
 
     def _point_test(self, criteria: list[Any], is_cheap: bool) -> PointTest:
-        space = PanelSpace(self.horizon, 0.01 if is_cheap else 0.05)
+        space = PanelSpace(self.space.horizon, 0.01 if is_cheap else 0.05)
         return PointTest(criteria, space, self.alpha)
 
-    def point_test(self, auxiliary: Any) -> Any:
+    def _test_of(self, auxiliary: Any) -> PointTest:
         """The test that the ``auxiliary`` argument asks for."""
         if isinstance(auxiliary, str):
             check_choice(auxiliary, "auxiliary", ("lsdv", "likelihood"))

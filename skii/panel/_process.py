@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from ..inference._space import Space, correlation_axis
+from ..inference._space import DynamicSpace, correlation_axis
 from ..inputs._options import is_number
 
 
@@ -55,7 +55,7 @@ def half_life(phi: Array) -> Array:
         return np.log(2) / np.abs(np.log(np.abs(phi)))
 
 
-class PanelSpace(Space):
+class PanelSpace(DynamicSpace):
     """The interval (-1, 1]."""
 
     rule = "lie in (-1, 1]"
@@ -68,6 +68,9 @@ class PanelSpace(Space):
 
     def allowed(self, points: Array) -> Array:
         return (points[:, 0] > -1) & (points[:, 0] <= 1)
+
+    def inward(self, points: Array, step: float) -> Array:
+        return np.where(points < 1, points, 1 - step)
 
     def responses(self, points: Array) -> Array:
         return points ** np.arange(self.horizon + 1)

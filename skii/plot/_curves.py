@@ -7,8 +7,8 @@ import numpy as np
 
 from .._typing import Array, RandomState
 from ..inference import MonteCarloResult
-from ..inference._base import final_estimator
-from ..inference._point_test import running
+from ..inference._base import final_estimator, problem_of
+from ..inference._runner import running
 from ..model_selection import RejectionRates, rejection_rates
 from ._style import BLUE, CYCLE, GREY, SKY, VERMILION, Display, position_of
 
@@ -67,11 +67,12 @@ class BindingFunctionDisplay(Display):
         ``auxiliary="likelihood"`` those are the outputs of the default auxiliary.
         """
         model = final_estimator(estimator)
-        if not hasattr(model, "_distance"):
+        problem = problem_of(model)
+        region, criterion = model.confidence_set_, problem.distance()
+        if criterion is None:
             raise ValueError(
                 f"{type(model).__name__} has no auxiliary, so no binding function."
             )
-        region, criterion = model.confidence_set_, model._distance
         if statistic not in range(sum(criterion.blocks)):
             raise ValueError(
                 f"statistic must be from 0 to {sum(criterion.blocks) - 1}."
@@ -81,7 +82,7 @@ class BindingFunctionDisplay(Display):
         points[:, axis] = np.linspace(
             region.points[:, axis].min(), region.points[:, axis].max(), 61
         )
-        points = points[model._point_test.space.allowed(points)]
+        points = points[problem.space.allowed(points)]
         with running():
             observed, simulated = criterion.features(points)
         return cls(

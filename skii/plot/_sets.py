@@ -88,7 +88,7 @@ def _profile(region: ConfidenceSet, axis: int) -> tuple[Array, Array]:
     """For each value of a parameter, the point with the largest p-value near it."""
     values = region.points[:, axis]
     bins = np.unique(values, return_inverse=True)[1]
-    if len(region.names) > 1 and region._layout is not None and not region.is_empty:
+    if len(region.names) > 1 and region.is_searched and not region.is_empty:
         # A refined search covers the other parameters only here and there at each value.
         low, high = region.bounds()[axis]
         bins = np.floor((values - low) / max(high - low, 1e-12) * 14.999)

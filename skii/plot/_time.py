@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from ..inference._base import final_estimator
+from ..arma import ARMAIndirectCS
+from ..inference._base import DynamicEstimator, final_estimator, past_of
+from ..noncausal import MixedCausalAR
+from ..panel import PanelARIndirectCS
 from ._style import BLUE, CYCLE, GREY, SKY, Display, level, say_empty
 
 
@@ -66,18 +69,14 @@ class ImpulseResponseDisplay(Display):
     ) -> "ImpulseResponseDisplay":
         """Draw the band of a fitted estimator; ``cumulative`` sums the responses."""
         model = final_estimator(estimator)
-        if not hasattr(model, "irf_"):
+        if not isinstance(model, DynamicEstimator):
             raise ValueError(
                 "This estimator has no impulse response. Compute a band with "
                 "confidence_set_.project, and pass it to ImpulseResponseDisplay."
             )
         region, response, bands = model.confidence_set_, model.irf_, model.irf_bands_
         if cumulative:
-            responses = model._point_test.space.responses
-            response, bands = (
-                response.cumsum(),
-                region._range(lambda p: responses(p).cumsum(1)),
-            )
+            response, bands = model.cumulative_irf_, model.cumulative_irf_bands_
         ylabel = f"{'cumulative ' * cumulative}response to a unit shock"
         return cls(
             model.irf_horizons_,
@@ -179,16 +178,18 @@ class ForecastDisplay(Display):
         ``history``.
         """
         model = final_estimator(estimator)
-        if not hasattr(model, "_past"):
+        if not isinstance(model, ARMAIndirectCS | PanelARIndirectCS | MixedCausalAR):
             raise ValueError(f"{type(model).__name__} does not forecast.")
-        options = {} if history is None else {"history": history}
-        past, forecast = model._past(**options), model.forecast(steps, exog, **options)
+        if history is not None and not isinstance(model, MixedCausalAR):
+            raise ValueError("Only MixedCausalAR forecasts from another history.")
+        options: dict[str, Any] = {} if history is None else {"history": history}
+        past, forecast = past_of(model, history), model.forecast(steps, exog, **options)
         intervals = {
             c: model.forecast_interval(steps, exog, alpha=1 - c, **options)
             for c in levels
         }
         ylabel = "series"
-        if hasattr(model, "units_"):
+        if isinstance(model, PanelARIndirectCS):
             units = model.units_.tolist()
             if unit is not None and unit not in units:
                 raise ValueError(f"unit must be one of units_; got {unit!r}.")

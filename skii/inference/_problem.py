@@ -1,0 +1,84 @@
+"""What a model hands to everything that knows no model."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Generic, Protocol, TypeVar
+
+import numpy as np
+
+from .._typing import Array
+from ._confidence_set import ConfidenceSet
+from ._criterion import Distance
+from ._monte_carlo import MonteCarloResult
+from ._point_test import Outcome, PointTest
+from ._runner import Runner, running
+from ._search import SearchResult, grid_points, search
+from ._space import Space
+
+Sample = TypeVar("Sample")
+
+
+class Test(Protocol):
+    """A test of parameter points, on one or more samples."""
+
+    def evaluate(self, points: Array, runner: Runner) -> Outcome: ...
+
+    def pvalues(self, points: Any, n_jobs: int | None = None) -> Array: ...
+
+    def result(self, point: Any) -> MonteCarloResult: ...
+
+
+class Problem(Generic[Sample]):
+    """A model's checked options, checked samples of one layout, and a seed.
+
+    A fit has one sample, and a study many. Plots, studies and sets see no more of a
+    model than this and the estimator's public attributes.
+    """
+
+    #: The tests that sets invert. Together they cover the samples, in order.
+    tests: Sequence[Test]
+
+    def __init__(
+        self, samples: list[Sample], space: Space, grid: Any, seed: int
+    ) -> None:
+        self.samples, self.space, self.grid, self.seed = samples, space, grid, seed
+
+    def simulate(
+        self, point: Array, count: int, rng: np.random.Generator
+    ) -> list[Sample]:
+        """Samples at ``point`` with the layout of the first, and none of its values."""
+        raise ValueError(
+            "estimator must be an ARMAIndirectCS, a PanelARIndirectCS or an IndirectCS, "
+            "which simulate their own samples."
+        )
+
+    def distance(self) -> Distance | None:
+        """The indirect-inference distance on the first sample, if the model has one."""
+        return None
+
+    def hints(self) -> Array:
+        """Search coordinates that the first sample makes promising."""
+        return np.empty((0, len(self.space.names)))
+
+    def points(self) -> Array | None:
+        """The points that ``grid`` fixes; None if the search is to choose them."""
+        return grid_points(self.grid, self.space)
+
+    def is_adaptive(self) -> bool:
+        return len(self.space.names) > 2 or isinstance(self.grid, str)
+
+    def search(
+        self, runner: Runner, test: Test | None = None, only_best: bool = False
+    ) -> SearchResult:
+        """Invert ``test``, by default that of the first sample."""
+        test = test or self.tests[0]
+        assert isinstance(test, PointTest)
+        options: dict[str, Any] = {"adaptive": self.is_adaptive(), "hints": self.hints}
+        return search(test, self.points(), runner, **options, only_best=only_best)
+
+    def region(self, alpha: float) -> ConfidenceSet:
+        """The first sample's set, searched for anew at another level."""
+        test = self.tests[0]
+        assert isinstance(test, PointTest)
+        with running() as runner:
+            return self.search(runner, replace(test, alpha=alpha)).confidence_set

@@ -1,0 +1,108 @@
+"""Runs tasks here, or on workers when that pays."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from threading import Lock
+from typing import Any
+
+import joblib
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from .._extras import require
+from ..inputs._options import check_workers
+from ._criterion import release_draws
+
+# Starting local worker processes takes a second or two. They are used only once a
+# job has shown that it is longer than this many seconds.
+_WORTH_WORKERS = 3.0
+_LOCK = Lock()
+# One entry for each caller that holds BLAS to one thread. The first undoes the limit.
+_LIMITS: list[Any] = []
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The products here are small: threads slow them, and oversubscribe workers.
+
+    The limit holds for the whole process, so the last thread to leave lifts it.
+    """
+    with _LOCK:
+        _LIMITS.append(
+            None if _LIMITS else _thread_pools().limit(limits=1, user_api="blas")
+        )
+    try:
+        yield
+    finally:
+        with _LOCK:
+            if limit := _LIMITS.pop():
+                limit.restore_original_limits()
+
+
+class Runner:
+    """Runs tasks in order, here or on workers, and shows progress."""
+
+    def __init__(self, n_jobs: int | None = None, verbose: int = 0) -> None:
+        check_workers(n_jobs, verbose)
+        self.n_jobs = n_jobs
+        self._seconds = 0.0
+        self._bar = None
+        if verbose:
+            tqdm = require("tqdm.auto", "plot").tqdm
+            self._bar = tqdm(total=0, unit="point", desc="Testing")
+
+    def map(self, function: Any, tasks: list[tuple], sizes: list[int]) -> list[Any]:
+        """``function(*task)`` for each task; ``sizes`` count their points."""
+        if self._bar is not None:
+            self._bar.total += sum(sizes)
+        results = []
+        for size, result in zip(sizes, self._results(function, tasks)):
+            results.append(result)
+            if self._bar is not None:
+                self._bar.update(size)
+        return results
+
+    def _results(self, function: Any, tasks: list[tuple]) -> Iterator[Any]:
+        has_workers = joblib.effective_n_jobs(self.n_jobs) > 1
+        backend = joblib.parallel.get_active_backend()[0]
+        return_as = "generator" if backend.supports_return_generator else "list"
+        # A back end that the user chose is taken at its word.
+        worth = _WORTH_WORKERS if type(backend).__name__ == "LokyBackend" else 0.0
+        done, quickest = 0, np.inf
+        while done < len(tasks):
+            # The first task pays for the draws, so it is no guide to the others.
+            ahead = quickest * (len(tasks) - done) if done > 1 else 0.0
+            if has_workers and len(tasks) - done > 1 and self._seconds + ahead >= worth:
+                self._seconds = np.inf
+                parallel = joblib.Parallel(self.n_jobs, return_as=return_as)
+                yield from parallel(joblib.delayed(function)(*t) for t in tasks[done:])
+                return
+            start = time.perf_counter()
+            result = function(*tasks[done])
+            elapsed = time.perf_counter() - start
+            self._seconds += elapsed
+            done, quickest = done + 1, min(quickest, elapsed)
+            yield result
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+@contextmanager
+def running(n_jobs: int | None = None, verbose: int = 0) -> Iterator[Runner]:
+    """A runner for one job, whose draws are freed when it ends."""
+    runner = Runner(n_jobs, verbose)
+    try:
+        with one_blas_thread():
+            yield runner
+    finally:
+        runner.close()
+        release_draws()
