@@ -7,11 +7,12 @@ from ._summary import Summary
 from .arma import ARMAIndirectCS
 from .auxiliary import AuxiliaryEstimator
 from .inference import ConfidenceSet, MonteCarloResult, MonteCarloTest
+from .inference._diagnostics import ResidualDiagnostics
 from .inference._indirect import IndirectCS
 from .noncausal import MixedCausalAR
 from .panel import PanelARIndirectCS
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ARMAIndirectCS",
@@ -22,6 +23,7 @@ __all__ = [
     "MonteCarloResult",
     "MonteCarloTest",
     "PanelARIndirectCS",
+    "ResidualDiagnostics",
     "Summary",
     "use_numba",
 ]

@@ -18,19 +18,24 @@ from sklearn.base import BaseEstimator
 
 from ._storage import MIGRATIONS, decode, encode
 from .arma import ARMAIndirectCS
+from .arma._shocks import LawDraws
 from .auxiliary._plugin import describe_auxiliary
 from .exceptions import AccuracyWarning, _warn
 from .inference import ConfidenceSet
 from .inference._indirect import IndirectCS
 from .inference._layout import Layout
 from .inference._problem import Problem
-from .noncausal import MixedCausalAR
+from .noncausal import MixedCausalAR, ResidualDiagnostics
 from .noncausal._fit import Standardised
 from .noncausal._wald import WaldTest
 from .panel import PanelARIndirectCS
 
 # What became of each class that is no longer where it was; None if it is gone.
-_MOVED: dict[str, type | None] = {"skii.inference._confidence_set.Layout": Layout}
+_MOVED: dict[str, type | None] = {
+    "skii.inference._confidence_set.Layout": Layout,
+    "skii.arma._sweep.Simulation": LawDraws,
+    "skii.noncausal._diagnostics.ResidualDiagnostics": ResidualDiagnostics,
+}
 # The fingerprint of the random stream under the versions of NumPy that 0.1.0 ran on.
 _STREAM = [-0.379052951, 0.439716691, 3.928281414, 0.228256896, 695415.0, 607.0]
 _WORKING_OBJECTS = (

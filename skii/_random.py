@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from ._typing import Array, RandomState
 
@@ -63,6 +64,11 @@ class ErrorLaw:
         if self.distribution is None:
             return rng.standard_normal(size)
         return self.distribution.rvs(size=size, random_state=rng) - self.centre
+
+    def quantiles(self, shares: Array) -> Array:
+        if self.distribution is None:
+            return ndtri(shares)
+        return self.distribution.ppf(shares) - self.centre
 
     def scale_of(self, residuals: Array) -> float:
         """The factor that matches this law's spread to that of the residuals."""

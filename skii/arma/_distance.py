@@ -13,8 +13,8 @@ from ..auxiliary._plugin import Plugin, check_observed, parts_of
 from ..auxiliary._series import MomentAuxiliary
 from ..inference._criterion import Distance
 from ..inference._monte_carlo import MonteCarloTest
-from ._process import Shocks
-from ._sweep import Simulation, Sweep, same_ar
+from ._shocks import Source
+from ._sweep import Sweep, same_ar
 
 NAMED = {
     "average": make_union(TwoSidedAR(), LongAR(), Autocorrelation()),
@@ -55,11 +55,11 @@ class MomentStatistics:
     def observe(self, samples: Array) -> Array:
         return check_observed(self._statistics(self.plan.moments(samples)))
 
-    def prepare(self, simulation: Simulation) -> Sweep:
+    def prepare(self, simulation: Source) -> Sweep:
         return Sweep(simulation, self.plan.moments)
 
     def simulate(
-        self, simulation: Simulation, sweep: Any, points: Array
+        self, simulation: Source, sweep: Any, points: Array
     ) -> Iterator[Array]:
         plan, n_paths = self.plan, simulation.n_paths
         capacity = max(_BATCH // n_paths, 1)
@@ -96,11 +96,11 @@ class PathStatistics:
     def observe(self, samples: Array) -> Array:
         return self.plugin.observe(samples.T)
 
-    def prepare(self, simulation: Simulation) -> list[Shocks]:
+    def prepare(self, simulation: Source) -> list[Any]:
         return simulation.draw()
 
     def simulate(
-        self, simulation: Simulation, shocks: Any, points: Array
+        self, simulation: Source, shocks: Any, points: Array
     ) -> Iterator[Array]:
         for _, ar, ma in same_ar(points, simulation.process.order[0]):
             group = simulation.apply(lambda paths: self.plugin(paths.T), shocks, ar, ma)
@@ -124,7 +124,7 @@ class ARMADistance(Distance):
     def __init__(
         self,
         test: MonteCarloTest,
-        simulation: Simulation,
+        simulation: Source,
         auxiliary: MomentStatistics | PathStatistics,
         samples: Array,
     ) -> None:
@@ -132,7 +132,11 @@ class ARMADistance(Distance):
         self.simulation, self.auxiliary = simulation, auxiliary
         self.observed = auxiliary.observe(samples)
         self.n_shared, self.n_floats = simulation.process.order[0], simulation.n_floats
-        is_swept = isinstance(auxiliary, MomentStatistics) and self.n_shared <= 1
+        is_swept = (
+            isinstance(auxiliary, MomentStatistics)
+            and self.n_shared <= 1
+            and simulation.is_shared
+        )
         self.chunk_size = 512 if is_swept else 48
 
     def batches(self, points: Array) -> Iterator[tuple[Array, Array]]:

@@ -1,4 +1,4 @@
-"""Exact confidence sets for ARMA models."""
+"""Confidence sets for ARMA models."""
 
 from typing import Any
 
@@ -9,16 +9,16 @@ from .._random import Stream, generator
 from .._summary import Summary
 from .._typing import Array, RandomState
 from ..inference._base import DynamicEstimator
+from ..inference._diagnostics import ResidualDiagnostics
 from ..inference._monte_carlo import MonteCarloTest
-from ..inference._report import LEAST_REJECTED, summarise
 from ..inference._runner import running
-from ..inference._search import warn_if_empty, warn_if_misspecified
-from ..inputs._options import check_choice, check_integer, check_laws, check_order
+from ..inputs._options import check_choice, check_integer, check_order
 from ..inputs._series import (
     Series,
     SeriesReader,
     read_future_exog,
 )
+from . import _report
 from ._cleaning import TREND_NAMES, deterministic_terms
 from ._model import FittedARMA
 from ._problem import ARMAProblem
@@ -28,7 +28,7 @@ MAX_COEFFICIENTS = 6
 
 
 class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
-    r"""Exact confidence sets and simultaneous impulse-response bands for ARMA models.
+    r"""Confidence sets and simultaneous impulse-response bands for ARMA models.
 
     The model is a regression with ARMA errors, signed as in statsmodels:
 
@@ -41,7 +41,8 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
     (Khalaf and Peraza López 2020). That test is exact at any sample size, also at
     unit and cancelling roots, if the :math:`e_t` are independent draws from
     ``errors``, the start is as ``initial`` says, and the regressors are strictly
-    exogenous. :math:`b` and :math:`\sigma` need not be known.
+    exogenous. :math:`b` and :math:`\sigma` need not be known. Few economic series have
+    such shocks: ``errors="robust"`` allows any pattern of volatility, and is approximate.
 
     X is a list, an array, a Series, or a pandas or polars frame.
 
@@ -49,15 +50,19 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
     ----------
     order : (int, int), default=(1, 1)
         The AR and MA orders, with a sum of at most 6.
-    auxiliary : str, transformer or FeatureUnion, default="average"
+    auxiliary : str, transformer or FeatureUnion, default="auto"
         The statistic. ``"average"`` is the paper's mean of the ``"two_sided"``,
         ``"long_ar"`` and ``"autocorrelation"`` distances, and ``"first_ar"`` its
-        simplified one. ``"likelihood"`` gives the narrowest bands.
+        simplified one. ``"likelihood"`` gives the narrowest bands under a stated law.
+        ``"score"`` gives less weight to volatile periods. ``"auto"`` is ``"score"`` for
+        robust errors, and otherwise ``"average"``.
     test : MonteCarloTest, optional
         The default has 199 replications and 100 calibration paths.
-    errors : "normal", frozen SciPy distribution, or list of them, default="normal"
+    errors : "normal", "robust", frozen SciPy distribution, or list of laws, default="normal"
         The law of the shocks up to scale; it is centred on its mean, or on its median
-        if it has no mean. With a list, a point is kept if any law keeps it.
+        if it has no mean. With a list, a point is kept if any law keeps it. The fit
+        warns if its residuals contradict the law. ``"robust"`` states none: it flips
+        the signs of the tested point's own residuals.
     trend : {"c", "ct", "n"}, default="c"
         A constant, a constant and a linear trend, or neither.
     initial : {"stationary", "zero"}, default="stationary"
@@ -69,7 +74,8 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
         (n_points, n_params) tests exactly those points.
     missing : {"raise", "drop", "interpolate"}, default="raise"
         What to do with NaN inside the series. Simulated paths get the same holes
-        and the same treatment, so the test stays exact.
+        and the same treatment, so the test stays exact. The score needs no filling,
+        and skips the holes under either option.
     target : str or int, optional
         The column to model, if X has several numeric ones.
     exog : str, int or list of them, optional
@@ -90,12 +96,15 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
     Attributes
     ----------
     params_ : ndarray of shape (n_params,)
-        The least rejected AR and MA coefficients, then those of ``exog``.
+        The AR and MA coefficients, then those of ``exog``. Under ``"likelihood"`` and
+        ``"score"`` they fit best, whatever the seed; under a distance they are the least
+        rejected point. They stay within the range of a ``grid`` of your own.
     param_names_ : list of str
         ``ar.L1, ..., ma.L1, ...``, then the names of ``exog``.
     standard_errors_ : ndarray of shape (n_params,)
-        Conventional errors, for comparison; infinite where the binding function is
-        flat. Those of ``exog`` take the ARMA coefficients as known.
+        Conventional errors, for comparison: from the information matrix under
+        ``"likelihood"``, sandwich ones under ``"score"`` or a robust likelihood, and
+        those of indirect inference under a distance. Those of ``exog`` take the ARMA coefficients as known.
     confidence_set_ : ConfidenceSet
         The set for the AR and MA coefficients.
     irf_, cumulative_irf_ : ndarray of shape (horizon + 1,)
@@ -105,9 +114,11 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
     irf_bands_, cumulative_irf_bands_ : ndarray of shape (horizon + 1, 2)
         Simultaneous bands; NaN if the set is empty.
     specification_pvalue_ : float
-        The largest p-value of the distance test over the searched points: a
-        conservative test of the model. With ``"likelihood"`` it comes from the
-        ``"average"`` distance.
+        A test of the order. Under a distance it is the set's largest p-value, and under
+        ``"likelihood"`` that of the ``"average"`` distance. Under ``"score"``, and for a
+        robust likelihood, it is a portmanteau test at the estimate.
+    residuals_ : ndarray of shape (n_observations_,)
+        One-step errors at ``params_`` in time order, each scaled to the variance of a shock.
     trend_coef_ : ndarray of shape (0,), (1,) or (2,)
         The constant and the slope, by generalised least squares.
     scale_ : float
@@ -132,6 +143,7 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
     specification_pvalue_: float
     trend_coef_: Array
     scale_: float
+    residuals_: Array
     n_observations_: int
     _model: FittedARMA
 
@@ -139,7 +151,7 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
         self,
         order: tuple[int, int] = (1, 1),
         *,
-        auxiliary: Any = "average",
+        auxiliary: Any = "auto",
         test: MonteCarloTest | None = None,
         errors: Any = "normal",
         trend: str = "c",
@@ -182,7 +194,7 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
             samples,
             ARMASpace(order, trend != "n" or initial == "zero", horizon),
             auxiliary=self.auxiliary,
-            laws=check_laws(self.errors),
+            errors=self.errors,
             trend=trend,
             stationary=initial == "stationary",
             missing=self.missing,
@@ -195,24 +207,16 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
     def _fit(self, X: Any, seed: int) -> ARMAProblem:
         problem = self._pose([self._read(X)], seed)
         with running(self.n_jobs, self.verbose) as runner:
-            found = checked = problem.search(runner)
-            if problem.specification is not problem.tests[0]:
-                checked = problem.search(runner, problem.specification, only_best=True)
-            errors = problem.distance().standard_errors(
-                found.best, problem.space.allowed
-            )
-        remedy = "Try another order or trend, or heavier-tailed errors."
-        warn_if_empty(
-            found.confidence_set, not found.confidence_set.is_searched, remedy
-        )
-        if checked is not found:
-            warn_if_misspecified(
-                checked.confidence_set.pvalues.max(), self.alpha, remedy
+            found = problem.search(runner)
+            self.params_, self.standard_errors_ = problem.estimate(found)
+            self.specification_pvalue_ = problem.specification_pvalue(
+                found, self.params_, runner
             )
         self.confidence_set_, self.search_effort_ = found.confidence_set, found.effort
-        self.specification_pvalue_ = float(checked.confidence_set.pvalues.max())
-        self.params_, self.standard_errors_ = found.best, errors
         return problem
+
+    def _check_fit(self) -> None:
+        _report.warn(self, self._problem, self._model, self.specification_pvalue_)
 
     def _derive(self, problem: ARMAProblem) -> None:
         series, point, n_trend = (
@@ -220,15 +224,14 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
             self._point,
             len(TREND_NAMES[problem.trend]),
         )
-        model = self._model = FittedARMA(
-            problem.processes[0], point, problem.trend, series
-        )
+        model = self._model = problem.model_at(point)
         self.param_names_ = problem.space.names + series.exog_names
         self.params_ = np.append(point, model.coefficients[n_trend:])
         self.standard_errors_ = np.append(
             self.standard_errors_[: len(point)], model.standard_errors[n_trend:]
         )
         self.trend_coef_, self.scale_ = model.coefficients[:n_trend], model.scale
+        self.residuals_ = model.residuals
         self.n_observations_ = int(series.observed.sum())
         self._derive_responses(problem.space)
 
@@ -343,6 +346,21 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
         noise = model.process.sample(model.point, len(periods), n_series, random_state)
         return mean + model.scale * noise
 
+    def diagnostics(self, n_lags: int = 10) -> ResidualDiagnostics:
+        """Test the residuals for serial correlation, moving volatility and their tails.
+
+        Parameters
+        ----------
+        n_lags : int, default=10
+            Lags in the two portmanteau tests.
+
+        Returns
+        -------
+        ResidualDiagnostics
+            The p-values.
+        """
+        return _report.diagnostics(self._problem, self._model, n_lags)
+
     def summary(self) -> Summary:
         """Report the fit.
 
@@ -351,41 +369,6 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
         Summary
             Prints as text, and shows as a table in a notebook.
         """
-        problem, model = self._problem, self._model
-        test = problem.tests[0]
-        laws = " or ".join(process.law.name for process in problem.processes)
-        start = "stationary" if model.process.stationary else "zero"
-        terms = TREND_NAMES[model.trend] + model.series.exog_names
-        facts = [
-            ("Observations", f"{self.n_observations_:,}"),
-            ("Removed", ", ".join(terms) or "nothing"),
-            ("Statistic", problem.statistic_name),
-            ("Specification test", f"p = {self.specification_pvalue_:.3f}"),
-        ]
-        region = self.confidence_set_
-        if problem.space.unit_root and model.process.order[0] and not region.is_empty:
-            facts.append(("Unit root", self._unit_root_fact()))
-        notes = [f"Exact if the errors are i.i.d. {laws} and the start is {start}."]
-        if model.series.exog_names:
-            notes.append("Regressors must be strictly exogenous; they get no set.")
-        if (
-            len(region.names) > 2
-            and region.touches_edge
-            and test is problem.specification
-        ):
-            notes.append(
-                "A distance has little power near unit roots, where slivers of the set "
-                "can widen the bands greatly; auxiliary='likelihood' has more."
-            )
-        title = "ARMA({}, {}) confidence set".format(*model.process.order)
-        return summarise(self, test.criteria[0], title, facts, [*notes, LEAST_REJECTED])
-
-    def _unit_root_fact(self) -> str:
-        region = self.confidence_set_
-        at_root = (
-            region.points[:, : self._model.process.order[0]].sum(axis=1) > 1 - 1e-9
+        return _report.summary(
+            self, self._problem, self._model, self.specification_pvalue_
         )
-        if not at_root.any():
-            return "not among the tested points"
-        verdict = "in the set" if region.accepted[at_root].any() else "rejected"
-        return f"{verdict} (largest p = {region.pvalues[at_root].max():.3f})"

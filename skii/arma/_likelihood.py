@@ -14,61 +14,19 @@ from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 from scipy.stats import qmc
 
-from .._kernels import compiled
 from .._polynomials import from_partial, with_leading_one
 from .._typing import Array
 from ..inference._likelihood_ratio import DECISIVE, LikelihoodRatio, log_mixture
 from ..inference._monte_carlo import MonteCarloTest
 from ..inputs._options import check_memory
+from ._inverse import filter_each, filtered_design, times
 from ._process import carry_over, start_factor
-from ._sweep import Simulation, Sweep, same_ar
+from ._shocks import Source
+from ._sweep import Sweep, same_ar
 
 _MAX_ON_AXIS = 48
 _MAX_IN_PART = 40
 _FLOATS_IN_BLOCK = 500_000
-
-
-def _filter_each_loops(numerators: Array, denominators: Array, series: Array) -> Array:
-    """Vectorised across the filters, since each has only a few columns."""
-    n_timesteps, n_columns = series.shape
-    n_filters = len(numerators)
-    forward, backward = numerators.T.copy(), denominators.T.copy()
-    result = np.empty((n_filters, n_timesteps, n_columns))
-    filtered = np.empty((n_timesteps, n_filters))
-    for column in range(n_columns):
-        for t in range(n_timesteps):
-            row = filtered[t]
-            row[:] = 0
-            for lag in range(min(len(forward), t + 1)):
-                weights, value = forward[lag], series[t - lag, column]
-                for p in range(n_filters):
-                    row[p] += weights[p] * value
-            for lag in range(1, min(len(backward), t + 1)):
-                weights, earlier = backward[lag], filtered[t - lag]
-                for p in range(n_filters):
-                    row[p] -= weights[p] * earlier[p]
-            for p in range(n_filters):
-                row[p] = 0 if abs(row[p]) < 1e-100 else row[p]
-        result[:, :, column] = filtered.T
-    return result
-
-
-@compiled(_filter_each_loops)
-def _filter_each(numerators: Array, denominators: Array, series: Array) -> Array:
-    """Each filter applied to each column, shape (n_filters, n_timesteps, n_columns).
-
-    Values that have died out are set to zero, since subnormal numbers are slow.
-    """
-    filtered = np.stack(
-        [lfilter(*pair, series, axis=0) for pair in zip(numerators, denominators)]
-    )
-    filtered[np.abs(filtered) < 1e-100] = 0
-    return filtered
-
-
-def _times(left: Array, right: Array) -> Array:
-    """``left @ right``, which NumPy is slow at when the inner size is 1."""
-    return left * right if right.shape[-2] == 1 else left @ right
 
 
 class Whitening:
@@ -81,14 +39,7 @@ class Whitening:
         ar, ma = points[:, : order[0]], points[:, order[0] :]
         self.numerators, self.denominators = with_leading_one(-ar), with_leading_one(ma)
         self.n_free = length - n_terms
-        columns = np.hstack([np.eye(length, size), basis])
-        design = _filter_each(self.numerators, self.denominators, columns)
-        #: How the presample of w, newest first, shows in the filtered series.
-        self.carried = _times(design[:, :, :size], carry_over(ma, size))
-        self.carried[:, :size] += carry_over(ar, size)
-        design[:, :, :size] = _times(
-            self.carried, start_factor(ar, size)[:, ::-1] * stationary
-        )
+        design, self.carried = filtered_design(ar, ma, stationary, basis)
         gram = design.swapaxes(1, 2) @ design
         gram[:, :size, :size] += np.eye(size)
         root = np.linalg.cholesky(gram)
@@ -109,7 +60,7 @@ class Whitening:
         forms = []
         for start in range(0, series.shape[1], step):
             columns = series[:, start : start + step]
-            filtered = _filter_each(self.numerators, self.denominators, columns)
+            filtered = filter_each(self.numerators, self.denominators, columns)
             explained = ((self.rows @ filtered) ** 2).sum(axis=1)
             forms.append(np.einsum("ntp,ntp->np", filtered, filtered) - explained)
         return self.scale[:, None] * np.hstack(forms)
@@ -121,7 +72,7 @@ class Whitening:
         products = (stacked.reshape(-1, len(shocks)) @ shocks).reshape(
             *stacked.shape[:2], -1
         )
-        of_filtered = products + _times(stacked @ self.carried, newest)
+        of_filtered = products + times(stacked @ self.carried, newest)
         size = len(newest)
         total = np.einsum("tp,tp->p", shocks, shocks)
         total = total + (newest * (products + of_filtered)[:, :size]).sum(axis=1)
@@ -258,7 +209,7 @@ class ARMALikelihoodRatio(LikelihoodRatio):
     """The mixture likelihood ratio of cleaned samples (n_timesteps, n_samples)."""
 
     def __init__(
-        self, test: MonteCarloTest, simulation: Simulation, samples: Array
+        self, test: MonteCarloTest, simulation: Source, samples: Array
     ) -> None:
         super().__init__(test, simulation.seed)
         self.simulation, self.samples = simulation, samples
@@ -272,7 +223,9 @@ class ARMALikelihoodRatio(LikelihoodRatio):
             "Use another auxiliary, fewer regressors or a shorter series.",
         )
         # Markov's bound needs the likelihood to be the true one.
-        self.can_skip = process.law.is_normal and not cleaning.has_holes
+        self.can_skip = (
+            simulation.is_shared and process.law.is_normal and not cleaning.has_holes
+        )
         self.n_free = len(samples) - cleaning.basis.shape[1]
         forms = self._cached(self._prepare).forms(samples)
         self.numerator = log_mixture(np.ones((1, 1)), forms[None], self.n_free)
@@ -308,7 +261,7 @@ class ARMALikelihoodRatio(LikelihoodRatio):
         simulation, sweep = self.simulation, self._cached(self._prepare)
         null = []
         for block in sweep.blocks:
-            if simulation.cleaning.has_holes:
+            if simulation.cleaning.has_holes or not simulation.is_shared:
                 paths = enumerate(simulation.paths(block, ar, ma))
                 null.append(np.vstack([whitening.take([k]).forms(x) for k, x in paths]))
             else:

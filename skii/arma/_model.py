@@ -17,7 +17,7 @@ class FittedARMA:
     """What prediction and simulation need from a fit."""
 
     def __init__(
-        self, process: Process, point: Array, trend: str, series: Series
+        self, process: Process, point: Array, trend: str, series: Series, robust: bool
     ) -> None:
         self.process, self.point, self.trend, self.series = (
             process,
@@ -28,7 +28,8 @@ class FittedARMA:
         self.ar, self.ma = np.split(point, [process.order[0]])
         self.system = StateSpace.of(self.ar, self.ma, process.stationary)
         design = deterministic_terms(trend, np.arange(len(series.values)), series.exog)
-        fit = generalised_least_squares(self.system, series.values, design)
+        fit = generalised_least_squares(self.system, series.values, design, robust)
+        self.residuals = fit.residuals
         self.coefficients, self.standard_errors = fit.coefficients, fit.standard_errors
         self.scale = process.law.scale_of(fit.residuals)
         self.deviation = float(np.sqrt(np.mean(fit.residuals**2)))

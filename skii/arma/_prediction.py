@@ -70,9 +70,12 @@ class Regression:
 
 
 def generalised_least_squares(
-    model: StateSpace, values: Array, design: Array
+    model: StateSpace, values: Array, design: Array, robust: bool
 ) -> Regression:
-    """The fit, with standardised one-step errors as its residuals."""
+    """The fit, with standardised one-step errors as its residuals.
+
+    ``robust`` standard errors are the sandwich ones, in the form HC2.
+    """
     columns = np.column_stack([values, design])
     predictions, variances = model.filter(columns)
     errors = ((columns - predictions) / np.sqrt(variances)[:, None])[~np.isnan(values)]
@@ -80,7 +83,11 @@ def generalised_least_squares(
     inverse = np.linalg.pinv(errors[:, 1:] / lengths) / lengths[:, None]
     coefficients = inverse @ errors[:, 0]
     residuals = errors[:, 0] - errors[:, 1:] @ coefficients
-    variance = residuals @ residuals / (len(residuals) - design.shape[1])
-    return Regression(
-        coefficients, np.sqrt(variance * (inverse**2).sum(axis=1)), residuals
+    variances = np.full(
+        len(residuals), residuals @ residuals / (len(residuals) - design.shape[1])
     )
+    if robust:
+        unexplained = 1 - (inverse.T * errors[:, 1:]).sum(axis=1)
+        # An observation with a term of its own leaves no residual: the usual variance stands in.
+        np.divide(residuals**2, unexplained, out=variances, where=unexplained > 0.1)
+    return Regression(coefficients, np.sqrt(inverse**2 @ variances), residuals)

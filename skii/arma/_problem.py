@@ -1,6 +1,8 @@
 """Series and options, arranged into the tests that can be run on them."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,19 +13,35 @@ from ..auxiliary._plugin import describe_auxiliary
 from ..inference._monte_carlo import MonteCarloTest
 from ..inference._point_test import PointTest
 from ..inference._problem import Problem
-from ..inputs._options import check_choice
+from ..inference._runner import Runner
+from ..inference._search import SearchResult
+from ..inputs._options import check_choice, check_laws
 from ..inputs._series import Series, check_length, check_same_layout
 from . import _distance
 from ._cleaning import TREND_NAMES, Cleaning
+from ._estimate import (
+    deviance,
+    likelihood_maxima,
+    score_root,
+    score_values,
+    standard_errors,
+)
 from ._hints import hints
+from ._inverse import Data
 from ._likelihood import ARMALikelihoodRatio
+from ._model import FittedARMA
 from ._process import ARMASpace, Process
-from ._sweep import Simulation
+from ._score import ScoreStatistic
+from ._shocks import LawDraws, SignFlips, Source
+
+# The statistics that are no distance. Each has a best-fitting point of its own.
+FITTING = ("likelihood", "score")
 
 
 class ARMAProblem(Problem[Series]):
     """One or more series with the same holes and regressors."""
 
+    space: ARMASpace
     tests: list[PointTest]
 
     def __init__(
@@ -32,7 +50,7 @@ class ARMAProblem(Problem[Series]):
         space: ARMASpace,
         *,
         auxiliary: Any,
-        laws: list[ErrorLaw],
+        errors: Any,
         trend: str,
         stationary: bool,
         missing: str,
@@ -43,40 +61,72 @@ class ARMAProblem(Problem[Series]):
     ) -> None:
         super().__init__(samples, space, grid, seed)
         check_same_layout([(s.observed, s.exog) for s in samples])
-        self.space: ARMASpace = space
-        self.series, self.trend = samples[0], trend
-        self.statistic_name = describe_auxiliary(auxiliary)
+        self.series, self.trend, self.test, self.alpha = samples[0], trend, test, alpha
+        self.is_robust = isinstance(errors, str) and errors == "robust"
+        laws = [ErrorLaw()] if self.is_robust else check_laws(errors, "'robust', ")
+        self.processes = [Process(space.order, law, stationary) for law in laws]
+        #: One of FITTING, or "distance".
+        self.kind, self._auxiliary = "distance", auxiliary
         if isinstance(auxiliary, str):
-            check_choice(auxiliary, "auxiliary", [*_distance.NAMED, "likelihood"])
-            auxiliary = _distance.NAMED.get(auxiliary, _distance.NAMED["average"])
-        n_terms = len(TREND_NAMES[trend]) + len(self.series.exog_names)
-        check_length(
-            self.series.observed.sum(),
-            max(_distance.min_length(auxiliary), len(space.names) + 3) + n_terms,
-            "this auxiliary, order and trend",
-            "An auxiliary with fewer lags needs less: try auxiliary=LongAR(n_lags=2).",
-        )
-        cleaning = Cleaning(self.series, trend, missing)
-        self.cleaned = cleaning.standardise(
+            check_choice(auxiliary, "auxiliary", ["auto", *_distance.NAMED, *FITTING])
+            if auxiliary == "auto":
+                auxiliary = "score" if self.is_robust else "average"
+            self.kind = auxiliary if auxiliary in FITTING else "distance"
+            self._auxiliary = _distance.NAMED.get(auxiliary, _distance.NAMED["average"])
+        self.statistic_name = describe_auxiliary(auxiliary)
+        self._check_length(self.kind)
+        self.cleaning = Cleaning(self.series, trend, missing)
+        self.cleaned = self.cleaning.standardise(
             np.column_stack([s.values for s in samples])
         )
-        self.processes = [Process(space.order, law, stationary) for law in laws]
-        simulations = [Simulation(p, cleaning, test, seed) for p in self.processes]
-        statistics = _distance.auxiliary_statistics(auxiliary, len(self.cleaned))
-        self.distances = [
-            _distance.ARMADistance(test, s, statistics, self.cleaned)
-            for s in simulations
+        self.data = Data.of(samples, trend, stationary)
+        indices: list[int | None] = [*range(len(samples))] if self.is_robust else [None]
+        self.tests = [self.test_of(self.kind, index) for index in indices]
+
+    def _check_length(self, kind: str) -> None:
+        needed, remedy = 2 * len(self.space.names) + 8, "Lower the order."
+        if kind != "score":
+            needed = max(
+                _distance.min_length(self._auxiliary), len(self.space.names) + 3
+            )
+            remedy = "An auxiliary with fewer lags needs less: try auxiliary=LongAR(n_lags=2)."
+        needed += len(TREND_NAMES[self.trend]) + len(self.series.exog_names)
+        check_length(
+            self.series.observed.sum(),
+            needed,
+            "this auxiliary, order and trend",
+            remedy,
+        )
+
+    @cached_property
+    def _statistics(self) -> _distance.MomentStatistics | _distance.PathStatistics:
+        self._check_length("distance")
+        return _distance.auxiliary_statistics(self._auxiliary, len(self.cleaned))
+
+    def criteria(
+        self, kind: str, index: int | None = 0, test: MonteCarloTest | None = None
+    ) -> list[Any]:
+        """One for each law, on one sample or on all."""
+        test = test or self.test
+        data = self.data if index is None else self.data.sample(index)
+        cleaned = self.cleaned if index is None else self.cleaned[:, [index]]
+        source: Callable[..., Source] = (
+            partial(SignFlips, data) if self.is_robust else LawDraws
+        )
+        sources = [
+            source(process, self.cleaning, test, self.seed, kind == "distance")
+            for process in self.processes
         ]
-        self.specification = PointTest(self.distances, space, alpha)
-        self.tests = [self.specification]
-        if self.statistic_name == "likelihood":
-            ratios = [
-                ARMALikelihoodRatio(
-                    test, Simulation(p, cleaning, test, seed, False), self.cleaned
-                )
-                for p in self.processes
-            ]
-            self.tests = [PointTest(ratios, space, alpha)]
+        if kind == "score":
+            return [ScoreStatistic(test, s, self.space, data) for s in sources]
+        if kind == "likelihood":
+            return [ARMALikelihoodRatio(test, s, cleaned) for s in sources]
+        return [
+            _distance.ARMADistance(test, s, self._statistics, cleaned) for s in sources
+        ]
+
+    def test_of(self, kind: str, index: int | None = 0) -> PointTest:
+        return PointTest(self.criteria(kind, index), self.space, self.alpha)
 
     def simulate(
         self, point: Array, count: int, rng: np.random.Generator
@@ -88,7 +138,60 @@ class ARMAProblem(Problem[Series]):
         ]
 
     def distance(self) -> _distance.ARMADistance:
-        return self.distances[0]
+        return self.criteria("distance")[0]
+
+    @cached_property
+    def _hints(self) -> Array:
+        return hints(self.cleaned[:, 0], self.space)
+
+    @cached_property
+    def maxima(self) -> Array:
+        """Search coordinates of the local maxima of the likelihood, highest first."""
+        return likelihood_maxima(self.space, self.data.sample(0), self._hints)
 
     def hints(self) -> Array:
-        return hints(self.cleaned[:, 0], self.space)
+        if self.kind == "distance":
+            return self._hints
+        return np.vstack([self.maxima, self._hints])
+
+    def model_at(self, point: Array) -> FittedARMA:
+        return FittedARMA(
+            self.processes[0], point, self.trend, self.series, self.is_robust
+        )
+
+    def estimate(self, found: SearchResult) -> tuple[Array, Array]:
+        """The estimate and its standard errors. A grid of the user's confines it."""
+        space, data = self.space, self.data
+        if self.kind == "distance":
+            return found.best, self.distance().standard_errors(
+                found.best, space.allowed
+            )
+        if self.kind == "score":
+            score = self.criteria("score")[0]
+            point, misfit = score_root(score, self.maxima), partial(score_values, score)
+        else:
+            point = space.to_points(self.maxima)[0]
+            misfit = partial(deviance, space=space, data=data)
+        grid = found.confidence_set.points
+        is_outside = np.any((point < grid.min(axis=0)) | (point > grid.max(axis=0)))
+        if is_outside and not found.confidence_set.is_searched:
+            point = grid[np.argmin(misfit(grid))].copy()
+        return point, standard_errors(
+            point, space, data, self.kind == "score", self.is_robust
+        )
+
+    @property
+    def has_portmanteau(self) -> bool:
+        return self.kind == "score" or (self.kind == "likelihood" and self.is_robust)
+
+    def specification_pvalue(
+        self, found: SearchResult, point: Array, runner: Runner
+    ) -> float:
+        if self.has_portmanteau:
+            test = MonteCarloTest(max(self.test.n_replications, 199))
+            return max(
+                c.specification_pvalue(point) for c in self.criteria("score", 0, test)
+            )
+        if self.kind == "likelihood":
+            found = self.search(runner, self.test_of("distance"), only_best=True)
+        return float(found.confidence_set.pvalues.max())

@@ -176,10 +176,14 @@ class Process:
         """Data of shape (n_series, length), or one series as a vector."""
         rng = generator(draw_seed(random_state), Stream.DATA)
         shocks = self.draw(length, (rng, check_count(n_series, "n_series", length)))
+        series = self.run(point, shocks)
+        return series[0] if n_series is None else series
+
+    def run(self, point: Array, shocks: Shocks) -> Array:
+        """The series that these shocks give, shape (n_series, n_timesteps)."""
         ar, ma = np.split(point, [self.order[0]])
         path = _filter(ar, self.presample(ar, shocks.before), shocks.during)
-        series = lfilter(np.append(1, ma), [1.0], path.T)[:, self.n_lags :]
-        return series[0] if n_series is None else series
+        return lfilter(np.append(1, ma), [1.0], path.T)[:, self.n_lags :]
 
 
 class ARMASpace(DynamicSpace):
@@ -203,6 +207,13 @@ class ARMASpace(DynamicSpace):
 
     def split(self, points: Array) -> tuple[Array, Array]:
         return points[..., : self.order[0]], points[..., self.order[0] :]
+
+    def derivatives(self, point: Array) -> list[tuple[int, Array]]:
+        """For each coefficient (k, P), such that it lowers e_t at the rate e_{t-k} / P(L)."""
+        ar, ma = self.split(point)
+        return [
+            (k + 1, np.append(1, part)) for part in (-ar, ma) for k in range(len(part))
+        ]
 
     def to_points(self, coordinates: Array) -> Array:
         ar, ma = self.split(coordinates)

@@ -11,14 +11,9 @@ from itertools import combinations
 
 import numpy as np
 
-from .._random import Stream, generator
 from .._typing import Array
-from ..inference._monte_carlo import MonteCarloTest
-from ..inputs._options import check_memory
-from ._cleaning import Cleaning
-from ._process import Process, Shocks, autoregress, moving_average
+from ._shocks import Source
 
-_MAX_FLOATS_IN_BLOCK = 1_000_000
 _MAX_REMEMBERED_FLOATS = 25_000_000
 
 
@@ -44,62 +39,6 @@ def same_ar(points: Array, n_ar: int) -> Iterator[tuple[slice, Array, Array]]:
         yield slice(start, stop), points[start, :n_ar], points[start:stop, n_ar:]
 
 
-class Simulation:
-    """The cleaned paths of one process, from seeds."""
-
-    def __init__(
-        self,
-        process: Process,
-        cleaning: Cleaning,
-        test: MonteCarloTest,
-        seed: int,
-        calibrated: bool = True,
-    ) -> None:
-        self.process, self.cleaning, self.seed = process, cleaning, seed
-        self.counts = {
-            Stream.CALIBRATION: test.n_calibration * calibrated,
-            Stream.REPLICATION: test.n_replications,
-        }
-        self.n_paths = sum(self.counts.values())
-        self.n_floats = self.n_paths * (cleaning.n_timesteps + process.n_before)
-        check_memory(
-            self.n_floats,
-            f"The shocks of {self.n_paths:,} paths of length {cleaning.n_timesteps:,}",
-            "Lower n_replications or n_calibration, or use a shorter series.",
-        )
-
-    def draw(self) -> list[Shocks]:
-        """The shocks, in blocks of paths that bound the working memory."""
-        length = self.cleaning.n_timesteps
-        batches = [(generator(self.seed, s), n) for s, n in self.counts.items()]
-        shocks = self.process.draw(length, *batches)
-        width = max(_MAX_FLOATS_IN_BLOCK // length, 8)
-        return [
-            Shocks(shocks.before[:, k : k + width], shocks.during[:, k : k + width])
-            for k in range(0, self.n_paths, width)
-        ]
-
-    def paths(self, shocks: Shocks, ar: Array, ma: Array) -> Iterator[Array]:
-        """Cleaned paths for each row of ``ma``."""
-        path = autoregress(ar, self.process.presample(ar, shocks.before), shocks.during)
-        for row in ma:
-            yield self.cleaning(moving_average(row, path, self.process.n_lags))
-
-    def apply(
-        self,
-        function: Callable[[Array], Array],
-        blocks: list[Shocks],
-        ar: Array,
-        ma: Array,
-    ) -> Array:
-        """``function`` of the cleaned paths, shape (len(ma), n_outputs, n_paths)."""
-        parts = [
-            np.stack([function(paths) for paths in self.paths(block, ar, ma)])
-            for block in blocks
-        ]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
-
-
 class Sweep:
     """Quadratic forms in the paths, at any MA coefficients.
 
@@ -107,7 +46,7 @@ class Sweep:
     the anchors are remembered, as far as memory allows.
     """
 
-    def __init__(self, simulation: Simulation, forms: Callable[[Array], Array]) -> None:
+    def __init__(self, simulation: Source, forms: Callable[[Array], Array]) -> None:
         self.simulation, self.forms = simulation, forms
         self.blocks = simulation.draw()
         self._remembered: dict[bytes, Array] = {}
@@ -117,7 +56,11 @@ class Sweep:
         anchors, inverse = _anchors(ma.shape[1])
         terms = self._remembered.pop(ar.tobytes(), None)
         if terms is None:
-            if len(ma) < len(anchors) or len(anchors) == 1:
+            if (
+                len(ma) < len(anchors)
+                or len(anchors) == 1
+                or not self.simulation.is_shared
+            ):
                 return np.eye(len(ma)), self.simulation.apply(
                     self.forms, self.blocks, ar, ma
                 )

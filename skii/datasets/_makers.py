@@ -9,9 +9,9 @@ import numpy as np
 from scipy import stats
 
 from .._polynomials import is_stationary
-from .._random import Stream, draw_seed, generator
+from .._random import ErrorLaw, Stream, draw_seed, generator
 from .._typing import Array, RandomState
-from ..arma._process import ARMASpace, Process
+from ..arma._process import ARMASpace, Process, Shocks
 from ..inputs._options import (
     check_choice,
     check_coefficients,
@@ -27,13 +27,15 @@ from ..panel._process import accumulate, check_initial
 
 
 def make_arma(
-    n_timesteps: int = 200,
+    n_timesteps: int | None = None,
     *,
     ar: Any = (),
     ma: Any = (),
     mean: float = 0.0,
     scale: float = 1.0,
     errors: Any = "normal",
+    volatility: Any = None,
+    shocks: Any = None,
     initial: str = "stationary",
     n_series: int | None = None,
     random_state: RandomState = None,
@@ -44,8 +46,8 @@ def make_arma(
 
     Parameters
     ----------
-    n_timesteps : int, default=200
-        The length.
+    n_timesteps : int, optional
+        The length: by default that of ``volatility`` or ``shocks``, or else 200.
     ar : float or sequence of float, default=()
         Stationary autoregressive coefficients, or ones with a single unit root.
     ma : float or sequence of float, default=()
@@ -54,10 +56,15 @@ def make_arma(
         Added to the series.
     scale : float, default=1.0
         Multiplies the shocks.
-    errors : "normal" or frozen SciPy distribution, default="normal"
-        The law of the shocks, which is centred.
+    errors : "normal", "signs" or frozen SciPy distribution, default="normal"
+        The law of the shocks, which is centred. ``"signs"`` draws 1 or -1.
+    volatility : array-like of shape (n_timesteps,) or (n_series, n_timesteps), optional
+        Multiplies each period's shock. With ``errors="signs"`` these are the shocks' sizes.
+    shocks : array-like of shape (n_timesteps,) or (n_series, n_timesteps), optional
+        Shocks to use as they are, in place of draws.
     initial : {"stationary", "zero"}, default="stationary"
-        The start, as in :class:`~skii.ARMAIndirectCS`.
+        The start, as in :class:`~skii.ARMAIndirectCS`. A stationary one is drawn from
+        ``errors``, times the root mean square of any ``volatility`` or ``shocks``.
     n_series : int, optional
         How many independent series; by default one, returned as a vector.
     random_state : int, Generator, RandomState or None
@@ -73,6 +80,8 @@ def make_arma(
     >>> from skii.datasets import make_arma
     >>> make_arma(50, ar=0.9, ma=[0.4, 0.2], n_series=3, random_state=0).shape
     (3, 50)
+    >>> make_arma(ar=0.5, shocks=[4, 0, 0], initial="zero")
+    array([4., 2., 1.])
     """
     ar, ma = check_coefficients(ar, "ar"), check_coefficients(ma, "ma")
     ar = ar if len(ar) + len(ma) else np.zeros(1)
@@ -84,10 +93,57 @@ def make_arma(
     stationary = (
         check_choice(initial, "initial", ("stationary", "zero")) == "stationary"
     )
-    process = Process((len(ar), len(ma)), check_law(errors), stationary)
-    length = check_integer(n_timesteps, "n_timesteps", 1)
-    series = process.sample(np.append(ar, ma), length, n_series, random_state)
+    is_signs = isinstance(errors, str) and errors == "signs"
+    law = ErrorLaw() if is_signs else check_law(errors, "'signs', ")
+    process = Process((len(ar), len(ma)), law, stationary)
+    given = _given_path(volatility, shocks, n_timesteps, n_series)
+    if given is None:
+        length = check_integer(
+            200 if n_timesteps is None else n_timesteps, "n_timesteps", 1
+        )
+    else:
+        length, n_series = given.shape[-1], len(given) if given.ndim == 2 else n_series
+    rng = generator(draw_seed(random_state), Stream.DATA)
+    drawn = process.draw(length, (rng, check_count(n_series, "n_series", length)))
+    before, during = drawn.before, drawn.during
+    if is_signs:
+        during = np.sign(during)
+    if given is not None:
+        path = np.atleast_2d(given).T
+        before = before * np.sqrt(np.mean(path**2, axis=0))
+        during = (
+            path * during if shocks is None else np.broadcast_to(path, during.shape)
+        )
+    series = process.run(np.append(ar, ma), Shocks(before, during))
+    series = series[0] if n_series is None else series
     return check_number(mean, "mean") + check_positive(scale, "scale") * series
+
+
+def _given_path(
+    volatility: Any, shocks: Any, n_timesteps: int | None, n_series: int | None
+) -> Array | None:
+    """The checked ``volatility`` or ``shocks``, if there are any."""
+    if volatility is not None and shocks is not None:
+        raise ValueError("Give volatility or shocks, not both: multiply them yourself.")
+    if volatility is None and shocks is None:
+        return None
+    name, values = ("volatility", volatility) if shocks is None else ("shocks", shocks)
+    given = np.asarray(values, dtype=float)
+    if given.ndim not in (1, 2) or not given.size or not np.isfinite(given).all():
+        raise ValueError(
+            f"{name} must be finite numbers of shape (n_timesteps,) or (n_series, "
+            f"n_timesteps); got shape {given.shape}. Remove any NaN that diff() left."
+        )
+    if shocks is None and given.min() < 0:
+        raise ValueError("volatility must not be negative: pass its absolute values.")
+    rows = len(given) if given.ndim == 2 else n_series if shocks is None else 1
+    if n_timesteps not in (None, given.shape[-1]) or n_series not in (None, rows):
+        raise ValueError(
+            f"{name} has shape {given.shape}, which does not match n_timesteps={n_timesteps} "
+            f"and n_series={n_series}. Leave those out. For many series with the same sizes, "
+            "pass them as volatility with errors='signs'."
+        )
+    return given
 
 
 def make_panel_ar(

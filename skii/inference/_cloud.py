@@ -19,7 +19,7 @@ class Cloud:
 
     def __init__(self, history: History, rng: np.random.Generator) -> None:
         self.history, self.rng = history, rng
-        self.low, self.high = np.array([a[[0, -1]] for a in history.space.axes]).T
+        self.low, self.high = history.space.box.T
         self.n_params = len(self.low)
         self.angles = np.empty((0, self.n_params))
 

@@ -33,6 +33,11 @@ class Space(ABC):
         self.names = list(names)
         self.axes = list(axes)
 
+    @property
+    def box(self) -> Array:
+        """The ends of each search coordinate, shape (n_params, 2)."""
+        return np.array([axis[[0, -1]] for axis in self.axes])
+
     @abstractmethod
     def allowed(self, points: Array) -> Array:
         """Which points can be tested."""

@@ -110,13 +110,16 @@ def check_points(points: Any, names: Sequence[str], what: str = "points") -> Arr
     return array
 
 
-def check_law(errors: Any) -> ErrorLaw:
-    """``"normal"`` or a frozen SciPy distribution, centred on its mean or median."""
+def check_law(errors: Any, others: str = "") -> ErrorLaw:
+    """``"normal"`` or a frozen SciPy distribution, centred on its mean or median.
+
+    ``others`` lists what else the caller would have taken.
+    """
     if isinstance(errors, str) and errors == "normal":
         return ErrorLaw()
     if not (hasattr(errors, "rvs") and hasattr(errors, "dist")):
         raise ValueError(
-            "errors must be 'normal' or a frozen SciPy distribution, such as "
+            f"errors must be {others}'normal' or a frozen SciPy distribution, such as "
             f"scipy.stats.t(8); got {errors!r}."
         )
     arguments = [*map(str, errors.args), *(f"{k}={v}" for k, v in errors.kwds.items())]
@@ -130,12 +133,12 @@ def check_law(errors: Any) -> ErrorLaw:
     return ErrorLaw(errors, float(centre), name)
 
 
-def check_laws(errors: Any) -> list[ErrorLaw]:
+def check_laws(errors: Any, others: str = "") -> list[ErrorLaw]:
     """One law or a list of them."""
     laws = errors if isinstance(errors, list | tuple) else [errors]
     if not laws:
         raise ValueError("errors is an empty list; give at least one law.")
-    return [check_law(law) for law in laws]
+    return [check_law(law, others * (laws is not errors)) for law in laws]
 
 
 def check_memory(n_floats: float, what: str, remedy: str) -> None:

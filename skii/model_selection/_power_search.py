@@ -28,7 +28,7 @@ _N_BATCHES = 4
 
 def _scatter(space: Space, count: int) -> Array:
     """Points spread evenly over the search box."""
-    low, high = np.array([axis[[0, -1]] for axis in space.axes]).T
+    low, high = space.box.T
     shares = qmc.Halton(len(low), scramble=False).random(count + 1)[1:]
     return space.to_points(low + shares * (high - low))
 

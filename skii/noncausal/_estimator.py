@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._summary import Summary
 from .._typing import Array, RandomState
 from ..exceptions import AccuracyWarning, AssumptionWarning, _warn
+from ..inference._diagnostics import ResidualDiagnostics
 from ..inference._monte_carlo import MonteCarloTest, check_test
 from ..inference._runner import running
 from ..inference._search import warn_if_empty
@@ -24,7 +25,6 @@ from ..inputs._options import (
 from ..inputs._series import Series
 from . import _report
 from ._covariance import COV_TYPES
-from ._diagnostics import ResidualDiagnostics, diagnose
 from ._fit import CRITERIA, Estimate, information_criteria
 from ._forecast import MARModel
 from ._predicting import MARPredictor
@@ -295,7 +295,7 @@ class MixedCausalAR(MARPredictor):
 
     def _check_fit(self) -> None:
         problem, region = self._problem, self.confidence_set_
-        for message, category in _report.cautions(problem, self.residuals_):
+        for message, category in _report.cautions(self, problem):
             _warn(message, category)
         covariance = problem.covariances(self.cov_type)
         if covariance.problem:
@@ -347,8 +347,7 @@ class MixedCausalAR(MARPredictor):
             The p-values.
         """
         check_is_fitted(self)
-        n_lags = check_integer(n_lags, "n_lags", 1, len(self.residuals_) - 1)
-        return diagnose(self.residuals_ / self.scale_, self.df_, n_lags)
+        return _report.diagnostics(self, n_lags)
 
     def summary(self) -> Summary:
         """Report the fit, with the four standard errors side by side.

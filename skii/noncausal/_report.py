@@ -1,13 +1,21 @@
 """What a fitted MAR has to say for itself: cautions, and its summary."""
 
 import numpy as np
+from scipy import stats
 
+from .._random import ErrorLaw
 from .._summary import Summary, format_intervals, format_number
-from .._typing import Array
 from ..exceptions import AssumptionWarning, ConvergenceWarning
+from ..inference._diagnostics import (
+    ResidualDiagnostics,
+    contradictions,
+    diagnose,
+    diagnostic_facts,
+    jarque_bera_pvalue,
+    usual_lags,
+)
 from ..inference._report import set_notes
 from ._covariance import COV_TYPES, Covariance
-from ._diagnostics import jarque_bera_pvalue
 from ._predicting import MARPredictor
 from ._problem import MARProblem
 
@@ -16,8 +24,25 @@ _GAUSSIAN_LEVEL = 0.01
 _CLOSE = 2.0
 
 
-def cautions(problem: MARProblem, residuals: Array) -> list[tuple[str, type[Warning]]]:
-    """Warnings about the highest maximum."""
+def diagnostics(model: MARPredictor, n_lags: int | None = None) -> ResidualDiagnostics:
+    standardised, law = model.residuals_ / model.scale_, stats.t(model.df_)
+    return diagnose(
+        standardised,
+        usual_lags(standardised) if n_lags is None else n_lags,
+        ErrorLaw(law, name=f"t({model.df_:.3g})"),
+        float(stats.kstest(standardised, law.cdf).pvalue),
+    )
+
+
+def _doubts(model: MARPredictor, problem: MARProblem) -> str:
+    """What the residuals have against a rank set."""
+    return contradictions(diagnostics(model), of_law=False) if problem.is_exact else ""
+
+
+def cautions(
+    model: MARPredictor, problem: MARProblem
+) -> list[tuple[str, type[Warning]]]:
+    """Warnings about the highest maximum and its residuals."""
     maxima = problem.estimate.maxima
     found: list[tuple[str, type[Warning]]] = []
     if not maxima.converged[0]:
@@ -33,11 +58,18 @@ def cautions(problem: MARProblem, residuals: Array) -> list[tuple[str, type[Warn
             "do not hold. Difference or detrend the series."
         )
         found.append((message, ConvergenceWarning))
-    if (pvalue := jarque_bera_pvalue(residuals)) > _GAUSSIAN_LEVEL:
+    if (pvalue := jarque_bera_pvalue(model.residuals_)) > _GAUSSIAN_LEVEL:
         message = (
             f"The residuals look Gaussian (Jarque-Bera p = {pvalue:.3f}), and Gaussian "
             "errors do not identify lags from leads. Do not interpret the split; "
             "confidence='exact' shows what the data can tell apart."
+        )
+        found.append((message, AssumptionWarning))
+    if doubts := _doubts(model, problem):
+        message = (
+            f"The residuals show {doubts}, and the rank test needs i.i.d. errors, so the set "
+            "can cover less often than it claims. Try another split of lags and leads, logs "
+            "or a calmer period; without leads, ARMAIndirectCS(errors='robust') allows for it."
         )
         found.append((message, AssumptionWarning))
     return found
@@ -75,6 +107,7 @@ def summarise(model: MARPredictor, problem: MARProblem) -> Summary:
         ("Scale", with_error(model.scale_, model.scale_standard_error_)),
         ("Degrees of freedom", with_error(model.df_, model.df_standard_error_)),
         ("Converged", "yes" if model.converged_ else "no"),
+        *diagnostic_facts(diagnostics(model)),
         (
             "Set",
             "rank test" if is_exact else f"Wald, {problem.options.cov_type} covariance",
@@ -82,7 +115,7 @@ def summarise(model: MARPredictor, problem: MARProblem) -> Summary:
         ("Search", model.search_effort_),
     ]
     notes = ["The four middle columns are standard errors."]
-    notes += [message for message, _ in cautions(problem, model.residuals_)]
+    notes += [message for message, _ in cautions(model, problem)]
     notes += [explain(name, c) for name, c in covariances.items() if c.problem]
     if model.df_ <= 1:
         notes.append("Robust errors were studied for df above 1 only.")
@@ -96,10 +129,10 @@ def summarise(model: MARPredictor, problem: MARProblem) -> Summary:
         notes.append("The Wald set is approximate, and sees only the highest maximum.")
     elif len(model.split_table_["lags"]) > 1:
         notes.append(
-            "The rank test is exact for i.i.d. continuous errors and an order fixed in "
-            "advance. This order was chosen on the same data, so coverage is approximate."
+            "The rank test needs i.i.d. continuous errors and an order fixed in advance. "
+            "This order was chosen on the same data, so coverage is approximate."
         )
-    else:
+    elif not _doubts(model, problem):
         notes.append("Exact if the errors are i.i.d. and continuous, of any law.")
     title = "MAR({}, {}) with Student-t errors".format(*model.order_)
     return Summary(title, facts, table, notes)

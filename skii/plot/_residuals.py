@@ -1,4 +1,4 @@
-"""Residual diagnostics of a mixed causal and noncausal autoregression."""
+"""Residual diagnostics."""
 
 from typing import Any
 
@@ -7,7 +7,8 @@ from scipy.special import stdtrit
 
 from .._typing import Array
 from ..inference._base import final_estimator
-from ..noncausal import ResidualDiagnostics
+from ..inference._diagnostics import ResidualDiagnostics
+from ..noncausal import MixedCausalAR
 from ._style import BLUE, GREY, SKY, VERMILION, Display
 
 
@@ -18,8 +19,9 @@ class ResidualDisplay(Display):
     ----------
     residuals : ndarray of shape (n_residuals,)
         Divided by the fitted scale.
-    df : float
-        The fitted degrees of freedom.
+    df : float or None
+        The degrees of freedom of the Student t to compare with. None takes the law from
+        ``diagnostics``.
     diagnostics : ResidualDiagnostics
         The tests to report.
 
@@ -34,7 +36,7 @@ class ResidualDisplay(Display):
     """
 
     def __init__(
-        self, residuals: Array, df: float, diagnostics: ResidualDiagnostics
+        self, residuals: Array, df: float | None, diagnostics: ResidualDiagnostics
     ) -> None:
         self.residuals = residuals
         self.df = df
@@ -44,13 +46,14 @@ class ResidualDisplay(Display):
     def from_estimator(
         cls, estimator: Any, *, n_lags: int = 10, ax: Any = None
     ) -> "ResidualDisplay":
-        """Draw the diagnostics of a fitted :class:`~skii.MixedCausalAR`."""
+        """Draw the diagnostics of a fitted estimator."""
         model = final_estimator(estimator)
         if not hasattr(model, "diagnostics"):
-            raise ValueError("ResidualDisplay needs a fitted MixedCausalAR.")
-        return cls(
-            model.residuals_ / model.scale_, model.df_, model.diagnostics(n_lags)
-        ).plot(ax)
+            raise ValueError(f"{type(model).__name__} has no residuals.")
+        df = model.df_ if isinstance(model, MixedCausalAR) else None
+        return cls(model.residuals_ / model.scale_, df, model.diagnostics(n_lags)).plot(
+            ax
+        )
 
     def plot(self, ax: Any = None) -> "ResidualDisplay":
         """Draw on a 2 x 2 array of Axes, within one Axes, or on a new figure."""
@@ -58,24 +61,24 @@ class ResidualDisplay(Display):
         n, tests = len(self.residuals), self.diagnostics
         series.plot(self.residuals, color=BLUE, lw=0.8)
         series.set(xlabel="period", ylabel="residual / scale")
-        series.set_title(
-            f"Normality: p = {tests.normality_pvalue:.3f}", fontsize="medium"
-        )
+        _ask(series, "Is the spread steady over time?", tests.shift_pvalue)
 
-        quantiles = stdtrit(self.df, np.arange(1, n + 1) / (n + 1))
+        name, quantiles = tests.law, tests.law_quantiles
+        if self.df is not None:
+            name = f"t({self.df:.3g})"
+            quantiles = stdtrit(self.df, np.arange(1, n + 1) / (n + 1))
         law.plot(quantiles, np.sort(self.residuals), ".", color=BLUE, ms=4)
         law.plot(quantiles, quantiles, color=VERMILION, ls="--", lw=1)
-        law.set(xlabel=f"quantile of t({self.df:.3g})", ylabel="residual / scale")
-        law.set_title(f"Student t: p = {tests.student_t_pvalue:.3f}", fontsize="medium")
+        law.set(xlabel=f"quantile of {name}", ylabel="residual / scale")
+        _ask(law, "Do the tails fit the law?", tests.law_pvalue)
 
-        for panel, name, values, pvalue in [
-            (levels, "Residuals", tests.autocorrelations, tests.autocorrelation_pvalue),
-            (
-                sizes,
-                "Their sizes",
-                tests.volatility_autocorrelations,
-                tests.volatility_pvalue,
-            ),
+        _ask(
+            levels, "Are they free of serial correlation?", tests.autocorrelation_pvalue
+        )
+        _ask(sizes, "Are their sizes free of clusters?", tests.volatility_pvalue)
+        for panel, values in [
+            (levels, tests.autocorrelations),
+            (sizes, tests.volatility_autocorrelations),
         ]:
             panel.axhspan(
                 -1.96 / np.sqrt(n), 1.96 / np.sqrt(n), color=SKY, alpha=0.3, lw=0
@@ -84,5 +87,10 @@ class ResidualDisplay(Display):
             panel.axhline(0, color=GREY, lw=0.6)
             panel.set(xlabel="lag", ylabel="rank autocorrelation")
             panel.locator_params(axis="x", integer=True)
-            panel.set_title(f"{name}: p = {pvalue:.3f}", fontsize="medium")
         return self
+
+
+def _ask(ax: Any, question: str, pvalue: float) -> None:
+    verdict = "no" if pvalue <= 0.05 else "not rejected"
+    answer = "" if np.isnan(pvalue) else f"\n{verdict} (p = {pvalue:.3f})"
+    ax.set_title(question + answer, fontsize="medium")

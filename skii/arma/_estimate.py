@@ -1,0 +1,137 @@
+"""The point that fits best, and its conventional standard errors. No seed enters either."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.signal import lfilter
+from scipy.stats import qmc
+
+from .._typing import Array
+from ._inverse import Data, Inverse
+from ._process import ARMASpace
+from ._score import ScoreStatistic, combine
+from ._weights import DF, projector, reweight
+
+Objective = Callable[[Array], Array]
+_STEP = 1e-6
+_FLOATS_IN_BATCH = 500_000
+
+
+def in_batches(function: Objective, points: Array, data: Data) -> Array:
+    step = max(_FLOATS_IN_BATCH // (len(data.values) * (4 + points.shape[1])), 1)
+    return np.concatenate(
+        [function(points[k : k + step]) for k in range(0, len(points), step)]
+    )
+
+
+def deviance(points: Array, space: ARMASpace, data: Data) -> Array:
+    """-2 log of the likelihood that ``auxiliary="likelihood"`` uses, with holes allowed for."""
+    return in_batches(
+        lambda at: Inverse(*space.split(at), data).deviance(), points, data
+    )
+
+
+def _descend(objective: Objective, start: Array, space: ARMASpace) -> Array:
+    """A local minimum, from and in search coordinates."""
+    low, high = space.box.T
+    steps, n = _STEP * np.eye(len(start)), len(start)
+    # The first step has unit length: in these units that does not leap across the box.
+    unit = 0.05
+
+    def with_gradient(scaled: Array) -> tuple[float, Array]:
+        at = unit * scaled
+        around = np.clip(np.vstack([at + steps, at - steps, at]), low, high)
+        values = objective(space.to_points(around))
+        widths = np.diag(around[:n] - around[n:-1]) / unit
+        return values[-1], (values[:n] - values[n:-1]) / widths
+
+    found = minimize(
+        with_gradient,
+        start / unit,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=space.box / unit,
+        options={"ftol": 1e-11, "gtol": 1e-5, "maxfun": 40 + 20 * n},
+    )
+    return np.clip(unit * found.x, low, high)
+
+
+def likelihood_maxima(space: ARMASpace, data: Data, hints: Array) -> Array:
+    """Search coordinates of local maxima, highest first."""
+    n_params, (low, high) = len(space.names), space.box.T
+    shares = qmc.Halton(n_params, scramble=False).random(16 * n_params + 1)[1:]
+    starts = np.clip(np.vstack([hints, -np.cos(np.pi * shares)]), low, high)
+    starts = starts[np.argsort(deviance(space.to_points(starts), space, data))]
+    chosen = starts[:1]
+    # An autoregression has one maximum.
+    while space.order[1] and len(chosen) < 4:
+        apart = np.abs(starts[:, None] - chosen).max(axis=2).min(axis=1) > 0.4
+        chosen = np.vstack([chosen, starts[np.argmax(apart)]])
+    level = deviance(space.to_points(starts[:1]), space, data)
+    maxima = np.array(
+        [
+            _descend(lambda at: deviance(at, space, data) - level, x, space)
+            for x in chosen
+        ]
+    )
+    maxima = maxima[np.argsort(deviance(space.to_points(maxima), space, data))]
+    repeats = np.abs(maxima[:, None] - maxima).max(axis=2) < 0.01
+    return maxima[~np.tril(repeats, -1).any(axis=1)]
+
+
+def score_values(
+    criterion: ScoreStatistic, points: Array, guarded: bool = True
+) -> Array:
+    """The first sample's statistic, or Q alone."""
+
+    def values(at: Array) -> Array:
+        squares, guards = criterion.parts(at, simulate=False)
+        return combine(squares, guards[: len(guards) * guarded])[:, 0]
+
+    return in_batches(values, points, criterion.data)
+
+
+def score_root(criterion: ScoreStatistic, starts: Array) -> Array:
+    """Of the points where Q is least, the one with the smallest statistic."""
+    space = criterion.space
+    roots = [
+        _descend(lambda at: score_values(criterion, at, False), x, space)
+        for x in starts
+    ]
+    points = space.to_points(np.vstack([roots, starts]))
+    # A start wins only if the way to each root led somewhere clearly worse.
+    handicap = np.repeat([0.0, 4.0], len(starts))
+    return points[np.argmin(score_values(criterion, points) + handicap)]
+
+
+def standard_errors(
+    point: Array, space: ARMASpace, data: Data, weighted: bool, robust: bool
+) -> Array:
+    """The root of the diagonal of A^-1 B A^-1; infinite where roots cancel.
+
+    z holds the derivatives of the residuals, less their fit on D. With psi(e) = w e, where
+    w = 1 unless ``weighted``, A = sum psi'(e) z z' and B = sum psi(e)^2 z z'. For the
+    information matrix, which is neither weighted nor ``robust``, B = s^2 A.
+    """
+    inverse = Inverse(*space.split(point[None]), data)
+    (residuals,), (weights,) = inverse.residuals(), np.ones(inverse.rows.shape[::2])
+    if weighted:
+        (residuals,), (weights,) = reweight(inverse.of_data()[:, 0], inverse.rows)
+    in_time = inverse.in_time(residuals)
+    z = np.zeros((len(point), len(residuals)))
+    for row, (lag, polynomial) in zip(z, space.derivatives(point)):
+        row[inverse.n_lags :] = lfilter(np.eye(lag + 1)[lag], polynomial, in_time)[
+            data.observed
+        ]
+    z -= z @ projector(inverse.rows[0], weights).T @ inverse.rows[0]
+    slopes = weights * (1 - 2 * weighted * weights * residuals**2 / (DF + 1))
+    squares = (weights * residuals) ** 2
+    if not (weighted or robust):
+        squares[:] = squares.sum() / data.n_free
+    lengths = np.linalg.norm(z, axis=1)
+    z /= lengths[:, None]
+    bread = (z * slopes) @ z.T
+    solver = np.linalg.pinv(bread, rcond=1e-12, hermitian=True)
+    errors = np.sqrt((solver @ z) ** 2 @ squares * data.n_free / (data.n_free - len(z)))
+    return np.where(np.diag(solver @ bread) > 1 - 1e-3, errors / lengths, np.inf)

@@ -1,0 +1,170 @@
+"""Checks of the residuals that need no finite variance, and what they put in doubt."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special, stats
+
+from .._random import ErrorLaw, Stream, generator
+from .._typing import Array
+from ..inputs._options import check_integer
+from ._monte_carlo import single_result
+
+# Of each of three tests, so that a right model is seldom doubted.
+_LEVEL = 0.004
+
+
+def jarque_bera_pvalue(residuals: Array) -> float:
+    """The same as ``scipy.stats.jarque_bera``, without its overhead."""
+    centred = residuals - residuals.mean()
+    standard = centred / max(np.sqrt(centred @ centred / len(centred)), 1e-300)
+    squares = standard * standard
+    skewness, kurtosis = (
+        squares @ standard / len(centred),
+        squares @ squares / len(centred),
+    )
+    return float(np.exp(-len(centred) / 12 * (skewness**2 + (kurtosis - 3) ** 2 / 4)))
+
+
+def _centred_ranks(values: Array) -> Array:
+    """With a unit sum of squares, unless all are tied."""
+    ranks = stats.rankdata(values) - (len(values) + 1) / 2
+    return ranks / max(np.linalg.norm(ranks), 1e-300)
+
+
+def _portmanteau(
+    ranks: Array, n_lags: int, robust: bool = False
+) -> tuple[Array, float]:
+    """Autocorrelations, and the p-value of Ljung and Box.
+
+    If ``robust``, each is judged by the variance that the sizes of its own terms give.
+    """
+    n, lags = len(ranks), np.arange(1, n_lags + 1)
+    correlations = np.array([ranks[k:] @ ranks[:-k] for k in lags])
+    variances = (n - lags) / (n * (n + 2))
+    if robust:
+        variances = np.array([ranks[k:] ** 2 @ ranks[:-k] ** 2 + 1e-300 for k in lags])
+    return correlations, float(
+        special.chdtrc(n_lags, np.sum(correlations**2 / variances))
+    )
+
+
+def _shape(samples: Array) -> Array:
+    """Skewness and kurtosis of each row, on bounded scales that suit any law."""
+    centred = samples - samples.mean(axis=1, keepdims=True)
+    squares = centred**2
+    second, fourth = squares.sum(axis=1), np.einsum("nt,nt->n", squares, squares)
+    third = np.einsum("nt,nt->n", squares, centred)
+    return np.column_stack([third / np.sqrt(second * fourth), second / np.sqrt(fourth)])
+
+
+def shape_pvalue(residuals: Array, law: ErrorLaw, seed: int) -> float:
+    """A Monte Carlo test of the skewness and kurtosis against samples from ``law``."""
+    n, rng = len(residuals), generator(seed, Stream.DIAGNOSTIC)
+    count, step = (999 if n <= 2000 else 249), max(200_000 // n, 1)
+    draws = (law.draw(rng, (min(step, count - k), n)) for k in range(0, count, step))
+    with np.errstate(all="ignore"):
+        standard = residuals[None] / np.abs(residuals).max()
+        shapes = np.vstack([_shape(standard), *map(_shape, draws)])
+        gaps = (shapes - np.nanmean(shapes, axis=0)) / np.nanstd(shapes, axis=0)
+    distances = (gaps**2).sum(axis=1)
+    return single_result(distances[0], distances[1:]).pvalue
+
+
+@dataclass(frozen=True)
+class ResidualDiagnostics:
+    """Approximate tests of a fit's residuals; they ignore that parameters were estimated.
+
+    Attributes
+    ----------
+    normality_pvalue : float
+        Jarque-Bera. For a MAR it should be small: Gaussian errors do not identify leads.
+    law_pvalue, student_t_pvalue : float
+        Two names for the test against ``law``. For a MAR it is Kolmogorov-Smirnov, which is
+        conservative. Otherwise it ranks skewness and kurtosis among samples from the law.
+    autocorrelation_pvalue : float
+        Ljung-Box on the ranks of the residuals, allowing for moving volatility if the fit
+        does. Small values ask for a higher order.
+    volatility_pvalue : float
+        Ljung-Box on the ranks of their sizes. Small values point to clustered volatility,
+        or to a wrong split between lags and leads.
+    autocorrelations, volatility_autocorrelations : ndarray of shape (n_lags,)
+        The rank autocorrelations behind those two tests.
+    shift_pvalue : float
+        The largest running sum of the ranks of the sizes, against Kolmogorov's law. Small
+        values point to a lasting change in volatility.
+    law : str
+        The fitted Student t, or the stated law; the normal for robust errors. Of several
+        stated laws it is the one that fits best.
+    law_quantiles : ndarray of shape (n_residuals,)
+        Where that law puts the sorted residuals, in units of the fit's ``scale_``.
+    """
+
+    normality_pvalue: float
+    student_t_pvalue: float
+    autocorrelation_pvalue: float
+    volatility_pvalue: float
+    autocorrelations: Array
+    volatility_autocorrelations: Array
+    shift_pvalue: float = np.nan
+    law: str = "Student t"
+    law_quantiles: Array | None = field(default=None, repr=False)
+
+    @property
+    def law_pvalue(self) -> float:
+        return self.student_t_pvalue
+
+
+def diagnose(
+    standardised: Array,
+    n_lags: int,
+    law: ErrorLaw,
+    law_pvalue: float,
+    stretch: float = 1.0,
+    robust: bool = False,
+) -> ResidualDiagnostics:
+    """From residuals in units of the fit's scale, in which ``law`` has the scale ``stretch``."""
+    n = len(standardised)
+    n_lags = check_integer(n_lags, "n_lags", 1, n - 1)
+    sizes = _centred_ranks(np.abs(standardised))
+    levels, level_pvalue = _portmanteau(_centred_ranks(standardised), n_lags, robust)
+    clustering, size_pvalue = _portmanteau(sizes, n_lags)
+    return ResidualDiagnostics(
+        jarque_bera_pvalue(standardised),
+        law_pvalue,
+        level_pvalue,
+        size_pvalue,
+        levels,
+        clustering,
+        float(special.kolmogorov(np.abs(sizes.cumsum()).max())),
+        law.name,
+        stretch * law.quantiles(np.arange(1, n + 1) / (n + 1)),
+    )
+
+
+def usual_lags(residuals: Array) -> int:
+    return int(np.clip(len(residuals) // 3, 1, 10))
+
+
+def diagnostic_facts(tests: ResidualDiagnostics) -> list[tuple[str, str]]:
+    """Rows for a summary."""
+    return [
+        ("Serial correlation", f"p = {tests.autocorrelation_pvalue:.3f}"),
+        ("Clustered volatility", f"p = {tests.volatility_pvalue:.3f}"),
+        ("Shift in volatility", f"p = {tests.shift_pvalue:.3f}"),
+        ("Tails", f"p = {tests.law_pvalue:.3f} against {tests.law}"),
+    ]
+
+
+def contradictions(tests: ResidualDiagnostics, of_law: bool = True) -> str:
+    """What speaks against i.i.d. errors of the law, in words; empty if nothing does."""
+    found = {
+        "volatility that comes in clusters": tests.volatility_pvalue,
+        "a shift in volatility": tests.shift_pvalue,
+        f"tails unlike those of the {tests.law} law": tests.law_pvalue if of_law else 1,
+    }
+    return " and ".join(
+        f"{what} ({'p < 0.001' if pvalue < 0.001 else f'p = {pvalue:.3f}'})"
+        for what, pvalue in found.items()
+        if pvalue <= _LEVEL
+    )
