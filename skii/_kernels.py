@@ -75,15 +75,21 @@ def _numba() -> Any:
         return None
 
 
+def numba_is_used() -> bool:
+    return numba_is_wanted() and _numba() is not None
+
+
 def compiled(
     loops: Callable[..., Any], *helpers: Callable[..., Any], sums: bool = False
 ) -> Callable[[_F], _F]:
     """Make a NumPy function run as the compiled ``loops`` whenever they can be had.
 
     ``helpers`` are the functions that ``loops`` calls. ``sums`` lets numba reorder
-    additions, which it must to vectorise a sum. Arrays are passed in C order, so one
+    the additions in ``loops``, which it must to vectorise a sum.
+    Arrays are passed in C order, so one
     that is written to must already be in it.
     """
+    in_order = {"error_model": "numpy", "fastmath": {"contract"}, "forceinline": True}
     options = {"error_model": "numpy", "fastmath": {"contract", *["reassoc"] * sums}}
     # What is left to try: with a cache on disk, which may not be writable, and without.
     caches = [True, False]
@@ -91,12 +97,12 @@ def compiled(
     @cache
     def dispatcher(on_disk: bool) -> Callable[..., Any]:
         for helper in helpers:
-            _numba().extending.register_jitable(inline="always", **options)(helper)
+            _numba().extending.register_jitable(**in_order)(helper)
         return _numba().njit(cache=on_disk, nogil=True, **options)(loops)
 
     def decorate(twin: _F) -> _F:
         def run(*arguments: Any) -> Any:
-            for on_disk in tuple(caches) if numba_is_wanted() and _numba() else ():
+            for on_disk in tuple(caches) if numba_is_used() else ():
                 try:
                     return dispatcher(on_disk)(*map(_in_c_order, arguments))
                 except MemoryError:

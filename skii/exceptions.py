@@ -16,6 +16,7 @@ __all__ = [
     "DataWarning",
     "EmptySetWarning",
     "SkiiWarning",
+    "SpeedWarning",
 ]
 _IS_QUIET = ContextVar("is_quiet", default=False)
 
@@ -38,6 +39,10 @@ class DataWarning(SkiiWarning):
 
 class AccuracyWarning(SkiiWarning):
     """A number is undefined, or less accurate than usual."""
+
+
+class SpeedWarning(SkiiWarning):
+    """A job is going to take more than ten seconds."""
 
 
 class ConvergenceWarning(SkiiWarning, _sklearn.ConvergenceWarning):

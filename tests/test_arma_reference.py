@@ -10,7 +10,7 @@ from statsmodels.tsa.arima_process import arma2ma, arma_acovf
 
 from skii import ARMAIndirectCS, MonteCarloTest, use_numba
 from skii._random import ErrorLaw
-from skii.arma._likelihood import alternatives
+from skii.arma._mixture import alternatives
 from skii.arma._process import N_BURN_IN, Process
 from skii.auxiliary import Autocorrelation, LongAR, TwoSidedAR
 from skii.datasets import make_arma

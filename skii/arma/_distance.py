@@ -56,7 +56,7 @@ class MomentStatistics:
         return check_observed(self._statistics(self.plan.moments(samples)))
 
     def prepare(self, simulation: Source) -> Sweep:
-        return Sweep(simulation, self.plan.moments)
+        return Sweep(simulation, self.plan.moments, self.plan.n_moments)
 
     def simulate(
         self, simulation: Source, sweep: Any, points: Array

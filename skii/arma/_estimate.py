@@ -10,7 +10,7 @@ from scipy.stats import qmc
 from .._typing import Array
 from ._inverse import Data, Inverse
 from ._process import ARMASpace
-from ._score import ScoreStatistic, combine
+from ._score import ScoreStatistic
 from ._weights import DF, projector, reweight
 
 Objective = Callable[[Array], Array]
@@ -86,8 +86,9 @@ def score_values(
     """The first sample's statistic, or Q alone."""
 
     def values(at: Array) -> Array:
-        squares, guards = criterion.parts(at, simulate=False)
-        return combine(squares, guards[: len(guards) * guarded])[:, 0]
+        if guarded:
+            return criterion.observe(at)[:, 0]
+        return criterion.parts(at, 0, False)[0][:, :, 0].sum(axis=0)
 
     return in_batches(values, points, criterion.data)
 

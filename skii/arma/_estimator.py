@@ -104,7 +104,8 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
     standard_errors_ : ndarray of shape (n_params,)
         Conventional errors, for comparison: from the information matrix under
         ``"likelihood"``, sandwich ones under ``"score"`` or a robust likelihood, and
-        those of indirect inference under a distance. Those of ``exog`` take the ARMA coefficients as known.
+        those of indirect inference under a distance.
+        Those of ``exog`` take the ARMA coefficients as known.
     confidence_set_ : ConfidenceSet
         The set for the AR and MA coefficients.
     irf_, cumulative_irf_ : ndarray of shape (horizon + 1,)

@@ -221,12 +221,12 @@ class Inverse:
         return self._stacked(filtered[None], slice(index, index + 1))[0][0]
 
     def in_time(self, values: Array) -> Array:
-        """From shape (length, ...) to (n_timesteps, ...), with zeros in the holes."""
+        """From shape (..., length) to (..., n_timesteps), with zeros in the holes."""
         observed = self.data.observed
-        if observed.all():
-            return values[self.n_lags :]
-        spread = np.zeros((len(observed), *values.shape[1:]))
-        spread[observed] = values[self.n_lags :]
+        if values.shape[-1] == self.n_lags + len(observed):
+            return values[..., self.n_lags :]
+        spread = np.zeros((*values.shape[:-1], len(observed)))
+        spread[..., observed] = values[..., self.n_lags :]
         return spread
 
     def residuals(self) -> Array:

@@ -74,6 +74,7 @@ class ARMAProblem(Problem[Series]):
             self.kind = auxiliary if auxiliary in FITTING else "distance"
             self._auxiliary = _distance.NAMED.get(auxiliary, _distance.NAMED["average"])
         self.statistic_name = describe_auxiliary(auxiliary)
+        self.has_one_piece = self.kind != "distance" and not space.order[1]
         self._check_length(self.kind)
         self.cleaning = Cleaning(self.series, trend, missing)
         self.cleaned = self.cleaning.standardise(
@@ -147,12 +148,18 @@ class ARMAProblem(Problem[Series]):
     @cached_property
     def maxima(self) -> Array:
         """Search coordinates of the local maxima of the likelihood, highest first."""
-        return likelihood_maxima(self.space, self.data.sample(0), self._hints)
+        hints = (
+            self._hints
+            if len(self.space.names) > 2
+            else np.zeros((1, len(self.space.names)))
+        )
+        return likelihood_maxima(self.space, self.data.sample(0), hints)
 
     def hints(self) -> Array:
+        is_adaptive = len(self.space.names) > 2 or isinstance(self.grid, str)
         if self.kind == "distance":
-            return self._hints
-        return np.vstack([self.maxima, self._hints])
+            return self._hints if is_adaptive else super().hints()
+        return np.vstack([self.maxima, self._hints]) if is_adaptive else self.maxima[:1]
 
     def model_at(self, point: Array) -> FittedARMA:
         return FittedARMA(

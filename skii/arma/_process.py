@@ -17,7 +17,7 @@ from .._kernels import compiled
 from .._polynomials import from_partial, impulse_response, to_partial
 from .._random import ErrorLaw, Stream, draw_seed, generator
 from .._typing import Array, RandomState
-from ..inference._space import DynamicSpace, correlation_axis
+from ..inference._space import DynamicSpace, correlation_axes
 from ..inputs._options import check_count
 
 # Shocks that run before the sample when errors are not normal. They follow a start
@@ -193,10 +193,7 @@ class ARMASpace(DynamicSpace):
         n_ar, n_ma = order
         names = [f"ar.L{k + 1}" for k in range(n_ar)]
         names += [f"ma.L{k + 1}" for k in range(n_ma)]
-        axes = [
-            correlation_axis(unit_root=unit_root and n_ar > 0 and k == 0)
-            for k in range(n_ar + n_ma)
-        ]
+        axes = correlation_axes(n_ar + n_ma, unit_root and n_ar > 0)
         super().__init__(names, axes)
         self.order, self.unit_root, self.horizon = order, unit_root, horizon
         self.rule = "be stationary and invertible" + (

@@ -11,13 +11,11 @@ mean of skewed shocks from counting as a drift near a unit root.
 
 With an MA part, S also vanishes at points that fit badly. The statistic is then
 
-    2 log((exp(Q / 2) + mean_r exp(Q_r / 2)) / 2),
+    2 log[(exp(Q / 2) + 0.02 exp(Q_+ / 2) + mean_r exp(Q_r / 2)) / 2.02],
 
-where Q_r is Q for the one direction e_{t-1} + r e_{t-2} + r^2 e_{t-3} + ...
+where Q_+ is Q with one more lag in z, and Q_r is Q for the single direction
+e_{t-1} + r e_{t-2} + r^2 e_{t-3} + ..., at r = -0.9 and 0.9.
 """
-
-from collections.abc import Iterator
-from itertools import chain
 
 import numpy as np
 from scipy.signal import lfilter
@@ -33,96 +31,99 @@ from ._process import ARMASpace
 from ._shocks import Source
 from ._weights import reweight
 
-RATES = np.array([-0.95, -0.6, 0.0, 0.6, 0.95])
+RATES = np.array([-0.9, 0.9])
+_NEXT_LAG_WEIGHT = 0.02
 # Keeps directions that differ only by rounding error out of Q.
 _RIDGE = 1e-11
 _MAX_EXTRA_LAGS = 12
-_FLOATS_IN_CHUNK = 400_000
+_FLOATS_IN_CHUNK, _FLOATS_IN_BLOCK = 400_000, 50_000
+
+
+def _recur(
+    e: Array, a: Array, phi: Array, out: Array, first: float, second: float
+) -> tuple[float, float]:
+    """Run the autoregression into ``out``, and give Q_r at two rates on the way."""
+    z1 = z2 = z3 = z4 = x = y = x_sum = y_sum = x_norm = y_norm = 0.0
+    phi1, phi2, phi3, phi4 = phi[0], phi[1], phi[2], phi[3]
+    for t in range(len(e)):
+        z = e[t]
+        for lag in range(4, min(len(phi), t)):
+            z += phi[lag] * out[t - 1 - lag]
+        # The newest value comes last, so that only one step waits for it.
+        z = z + phi4 * z4 + phi3 * z3 + phi2 * z2 + phi1 * z1
+        out[t], z1, z2, z3, z4 = z, z, z1, z2, z3
+        x_sum, x_norm = x_sum + a[t] * x, x_norm + (a[t] * x) ** 2
+        y_sum, y_norm = y_sum + a[t] * y, y_norm + (a[t] * y) ** 2
+        x, y = first * x + e[t], second * y + e[t]
+    return x_sum**2 / x_norm, y_sum**2 / y_norm
 
 
 def _sums_loops(
-    residuals: Array, weights: Array, recursion: Array, n_lags: int, rates: Array
+    residuals: Array, weights: Array, recursions: Array, n_lags: int, rates: Array
 ) -> tuple[Array, Array, Array]:
-    length, n = residuals.shape
-    depth = max(n_lags, len(recursion)) + 1
-    past, decays = np.zeros((depth, n)), np.zeros((len(rates), n))
-    shift, mass, power = np.zeros(n), np.zeros(n), np.zeros(n)
-    means, loads = np.zeros((n_lags, n)), np.zeros((n_lags, n))
-    score, gram = np.zeros((n_lags, n)), np.zeros((n_lags, n_lags, n))
-    guards, norms = np.zeros((len(rates), n)), np.zeros((len(rates), n))
-    a, shared, scaled = np.empty(n), np.empty(n), np.empty(n)
-    for is_second in range(2):
+    n, length = residuals.shape
+    depth = max(n_lags, recursions.shape[1], 4)
+    score, gram = np.empty((n_lags, n)), np.zeros((n_lags, n_lags, n))
+    guards, means = np.empty((2, n)), np.empty(n_lags)
+    a, driven, phi = np.empty(length), np.zeros(depth + length), np.zeros(depth)
+    now, first, second = driven[depth:], rates[0], rates[1]
+    for p in range(n):
+        e, w = residuals[p], weights[p % len(weights)]
+        phi[: recursions.shape[1]] = recursions[p % len(recursions)]
+        total = mass = 0.0
         for t in range(length):
-            e, w = residuals[t], weights[t]
-            if len(w) < n:
-                shared[:] = w[0]
-                w = shared
-            if not is_second:
-                for p in range(n):
-                    shift[p] += w[p] * e[p]
-                    mass[p] += w[p]
-                continue
-            now = past[t % depth]
-            for p in range(n):
-                a[p] = w[p] * (e[p] - shift[p])
-                power[p] += a[p] * a[p]
-                now[p] = e[p]
-            for lag in range(len(recursion)):
-                z, weight = past[(t + depth - 1 - lag) % depth], recursion[lag]
-                for p in range(n):
-                    now[p] += weight * z[p]
-            for i in range(n_lags):
-                z = past[(t + depth - 1 - i) % depth]
-                mean, load, total, square = means[i], loads[i], score[i], gram[i, i]
-                for p in range(n):
-                    mean[p] += w[p] * z[p]
-                    total[p] += a[p] * z[p]
-                for p in range(n):
-                    scaled[p] = a[p] * a[p] * z[p]
-                    load[p] += scaled[p]
-                    square[p] += scaled[p] * z[p]
-                for j in range(i):
-                    other, total = past[(t + depth - 1 - j) % depth], gram[i, j]
-                    for p in range(n):
-                        total[p] += scaled[p] * other[p]
-            for r in range(len(rates)):
-                z, total, norm, rate = decays[r], guards[r], norms[r], rates[r]
-                for p in range(n):
-                    term = a[p] * z[p]
-                    total[p] += term
-                    norm[p] += term * term
-                    z[p] = rate * z[p] + e[p]
-        if not is_second:
-            shift /= mass
-    means /= mass
-    for i in range(n_lags):
-        for j in range(i + 1):
-            gram[i, j] += means[i] * (means[j] * power - loads[j]) - loads[i] * means[j]
-    return score, gram, guards * guards / norms
+            total += w[t] * e[t]
+            mass += w[t]
+        shift = total / mass
+        for t in range(length):
+            a[t] = w[t] * (e[t] - shift)
+        guards[:, p] = _recur(e, a, phi, now, first, second)
+        for i in range(n_lags):
+            z, total = driven[depth - 1 - i :], 0.0
+            for t in range(length):
+                total += w[t] * z[t]
+            mean = means[i] = total / mass
+            total = square = 0.0
+            for t in range(length):
+                term = a[t] * (z[t] - mean)
+                total += term
+                square += term * term
+            score[i, p], gram[i, i, p] = total, square
+            for j in range(i):
+                other, centre, total = driven[depth - 1 - j :], means[j], 0.0
+                for t in range(length):
+                    total += a[t] * a[t] * (z[t] - mean) * (other[t] - centre)
+                gram[i, j, p] = total
+    return score, gram, guards
 
 
-@compiled(_sums_loops)
+@compiled(_sums_loops, _recur, sums=True)
 def _sums(
-    residuals: Array, weights: Array, recursion: Array, n_lags: int, rates: Array
+    residuals: Array, weights: Array, recursions: Array, n_lags: int, rates: Array
 ) -> tuple[Array, Array, Array]:
-    """S, the lower triangle of G, and each Q_r, with the paths along their last axis.
+    """S, the lower triangle of G, and both Q_r, with the paths along their last axis.
 
-    ``residuals`` has shape (n_timesteps, n_paths) and ``weights`` that or (n_timesteps, 1).
-    z holds ``n_lags`` lags of the autoregression ``recursion`` that the residuals drive.
+    ``residuals`` has shape (n_paths, n_timesteps); ``weights`` and ``recursions`` have a row
+    for each path, or one for all. z holds lags of the autoregression that the residuals drive.
     """
-    e, w = np.ascontiguousarray(residuals.T), np.ascontiguousarray(weights.T)
-    shares = w / w.sum(axis=1, keepdims=True)
-    a = w * (e - (shares * e).sum(axis=1, keepdims=True))
-    driven = np.pad(lfilter([1.0], np.append(1, -recursion), e), [(0, 0), (n_lags, 0)])
+    e, shares = residuals, weights / weights.sum(axis=1, keepdims=True)
+    shares = np.broadcast_to(shares, e.shape)
+    a = weights * (e - np.einsum("pt,pt->p", shares, e)[:, None])
+    driven = np.zeros((len(e), n_lags + e.shape[1]))
+    for rows, recursion in zip(
+        np.split(np.arange(len(e)), len(recursions)), recursions
+    ):
+        own = slice(rows[0], rows[-1] + 1)
+        driven[own, n_lags:] = lfilter([1.0], np.append(1, -recursion), e[own])
     terms = np.empty((len(e), n_lags, e.shape[1]))
     for lag in range(n_lags):
-        z = driven[:, n_lags - 1 - lag : -1 - lag]
-        mean = np.einsum("pt,pt->p", z, np.broadcast_to(shares, z.shape))
-        np.multiply(z - mean[:, None], a, out=terms[:, lag])
+        z, term = driven[:, n_lags - 1 - lag : -1 - lag], terms[:, lag]
+        np.subtract(z, np.einsum("pt,pt->p", shares, z)[:, None], out=term)
+        term *= a
     guards = np.empty((len(rates), len(e)))
     for guard, rate in zip(guards, rates):
-        z = lfilter([1.0], [1.0, -rate], e[:, :-1]) if rate else e[:, :-1]
-        term = a[:, 1:] * z
+        term = lfilter([1.0], [1.0, -rate], e[:, :-1])
+        term *= a[:, 1:]
         guard[:] = term.sum(axis=1) ** 2 / np.einsum("pt,pt->p", term, term)
     gram = np.moveaxis(terms @ terms.swapaxes(1, 2), 0, 2)
     return terms.sum(axis=2).T, gram, guards
@@ -143,48 +144,76 @@ def _squares(score: Array, gram: Array) -> Array:
 class ScoreStatistic(Criterion):
     """The statistic of this module, on ``data``. Sign flips serve one sample only."""
 
+    observes_alone = True
+
     def __init__(
         self, test: MonteCarloTest, simulation: Source, space: ARMASpace, data: Data
     ) -> None:
         super().__init__(test, simulation.seed)
         self.simulation, self.space, self.data = simulation, space, data
-        self.n_floats = simulation.n_floats
+        self.n_floats, self.usual = simulation.n_floats, 2.0 + 2 * len(space.names)
         width = max(data.values.shape[1], 3 * (max(space.order) + data.basis.shape[1]))
+        self.block_width = max(_FLOATS_IN_BLOCK // len(data.values), 1)
         self.chunk_size = int(
             np.clip(_FLOATS_IN_CHUNK // (len(data.values) * width), 1, 64)
         )
 
-    def parts(
-        self, points: Array, n_extra: int = 0, simulate: bool = True
-    ) -> tuple[Array, Array]:
+    def parts(self, points: Array, n_extra: int, simulate: bool) -> tuple[Array, Array]:
         """The squares that make up Q, with ``n_extra`` further lags, and each Q_r.
 
         Shapes: (n_lags or n_rates, n_points, n_samples + n_replications).
         """
         ar, ma = self.space.split(points)
-        inverse, n_samples = Inverse(ar, ma, self.data), self.data.values.shape[1]
-        filtered = inverse.of_data().swapaxes(0, 1)
-        own = reweight(filtered[0], inverse.rows)
-        fits = np.array([own, *(reweight(u, inverse.rows) for u in filtered[1:])])
-        replications: Iterator = iter([()] * len(points))
-        if simulate:
-            blocks = self._cached(self.simulation.draw)
-            replications = self.simulation.residuals(blocks, inverse, own)
+        inverse = Inverse(ar, ma, self.data)
         recursions = -multiply(with_leading_one(-ar), with_leading_one(ma))[:, 1:]
-        options = points.shape[1] + n_extra, RATES[: len(RATES) * bool(ma.shape[1])]
-        sums = [
-            _sums(inverse.in_time(e), inverse.in_time(w), recursion, *options)
-            for recursion, seen, drawn in zip(
-                recursions, fits.transpose(2, 1, 3, 0), replications
+
+        def sums(fit: tuple[Array, Array], recursions: Array) -> tuple[Array, ...]:
+            residuals, weights = map(inverse.in_time, fit)
+            return _sums(
+                residuals, weights, recursions, points.shape[1] + n_extra, RATES
             )
-            for e, w in chain([seen], drawn)
+
+        fits = [reweight(u, inverse.rows) for u in inverse.of_data().swapaxes(0, 1)]
+        parts = [
+            np.stack(part, -1) for part in zip(*(sums(f, recursions) for f in fits))
         ]
-        score, gram, guards = (np.concatenate(part, axis=-1) for part in zip(*sums))
-        shape = len(points), n_samples + simulate * self.test.n_replications
-        return _squares(score, gram).reshape(-1, *shape), guards.reshape(-1, *shape)
+        if simulate:
+            blocks = self._cached(lambda: self.simulation.draw(self.block_width))
+            drawn = [
+                sums(fit, recursion[None])
+                for recursion, of_point in zip(
+                    recursions, self.simulation.residuals(blocks, inverse, fits[0])
+                )
+                for fit in of_point
+            ]
+            parts = [
+                np.concatenate(
+                    [seen, np.concatenate(rest, -1).reshape(*seen.shape[:-1], -1)], -1
+                )
+                for seen, rest in zip(parts, zip(*drawn))
+            ]
+        return _squares(parts[0], parts[1]), parts[2]
+
+    @property
+    def decisive(self) -> float:
+        # Near a unit root each deterministic term and regressor moves the null law up.
+        return 36 + 3 * len(self.space.names) + 6 * self.data.basis.shape[1]
+
+    def observe(self, points: Array) -> Array:
+        return self._values(points, simulate=False)
+
+    def _values(self, points: Array, simulate: bool) -> Array:
+        if not self.space.order[1]:
+            return self.parts(points, 0, simulate)[0].sum(axis=0)
+        squares, guards = self.parts(points, 1, simulate)
+        main = squares[:-1].sum(axis=0) / 2
+        terms = [main, main + squares[-1] / 2 + np.log(_NEXT_LAG_WEIGHT)]
+        return 2 * np.logaddexp.reduce(
+            [*terms, *guards / 2 - np.log(len(RATES))]
+        ) - 2 * np.log(2 + _NEXT_LAG_WEIGHT)
 
     def statistics(self, points: Array) -> tuple[Array, Array]:
-        values, n_samples = combine(*self.parts(points)), self.data.values.shape[1]
+        values, n_samples = self._values(points, True), self.data.values.shape[1]
         return values[:, :n_samples], values[:, n_samples:]
 
     def specification_pvalue(self, point: Array) -> float:
@@ -195,17 +224,7 @@ class ScoreStatistic(Criterion):
         them, and for each one by itself, with a prior variance of 3.
         """
         n_extra = int(np.clip(self.data.n_free // 5, 1, _MAX_EXTRA_LAGS))
-        squares = self.parts(point[None], n_extra)[0][-n_extra:, 0]
+        squares = self.parts(point[None], n_extra, True)[0][-n_extra:, 0]
         factors = 3 / 8 * squares - np.log(2)
         values = logsumexp(np.vstack([factors, factors.cumsum(axis=0)]), axis=0)
         return single_result(values[0], values[self.data.values.shape[1] :]).pvalue
-
-
-def combine(squares: Array, guards: Array) -> Array:
-    """The statistic, from the result of :meth:`ScoreStatistic.parts`."""
-    main = squares.sum(axis=0)
-    if not len(guards):
-        return main
-    top = guards.max(axis=0)
-    mean = top / 2 + np.log(np.exp((guards - top) / 2).mean(axis=0))
-    return 2 * np.logaddexp(main / 2, mean) - 2 * np.log(2)

@@ -29,8 +29,6 @@ class Source(ABC):
 
     #: Whether the shocks themselves are the same at every point, and for every sample.
     is_shared = True
-    #: The fewest paths in a block.
-    min_width = 8
 
     def __init__(
         self,
@@ -57,7 +55,7 @@ class Source(ABC):
         return self.n_paths * (self.cleaning.n_timesteps + self.process.n_before)
 
     def _blocks(self, max_width: int | None) -> list[slice]:
-        width = max(_FLOATS_IN_BLOCK // self.cleaning.n_timesteps, self.min_width)
+        width = max(_FLOATS_IN_BLOCK // self.cleaning.n_timesteps, 8)
         count = -(-self.n_paths // min(width, max_width or width))
         ends = np.linspace(0, self.n_paths, count + 1).astype(int)
         return list(map(slice, ends, ends[1:]))
@@ -74,7 +72,7 @@ class Source(ABC):
     def residuals(
         self, blocks: list[Any], inverse: Inverse, own: tuple[Array, Array]
     ) -> Iterator[Iterator[tuple[Array, Array]]]:
-        """For each point and block, residuals (length, n_paths) and weights.
+        """For each point and block, residuals (n_paths, length) and their weights.
 
         ``own`` holds those of the first sample, each of shape (n_points, length).
         """
@@ -119,38 +117,36 @@ class LawDraws(Source):
         def at(k: int, block: Shocks) -> tuple[Array, Array]:
             presample = self.process.presample(inverse.ar[k], block.before)
             filtered = inverse.of_paths(k, presample, block.during)
-            residuals, weights = reweight(filtered, inverse.rows[k : k + 1])
-            return residuals.T, weights.T
+            return reweight(filtered, inverse.rows[k : k + 1])
 
         for k in range(len(inverse.ar)):
             yield (at(k, block) for block in blocks)
 
 
 def _flip_loops(signs: Array, sizes: Array, rows: Array, solver: Array) -> Array:
-    length, n_paths = signs.shape
-    flipped, fit = np.empty((length, n_paths)), np.zeros((len(rows), n_paths))
-    for t in range(length):
-        out, sign, size = flipped[t], signs[t], sizes[t]
-        for p in range(n_paths):
-            out[p] = size * sign[p]
+    length, fit = len(sizes), np.empty(len(rows))
+    flipped = np.empty((len(signs), length))
+    for p in range(len(signs)):
+        out, sign = flipped[p], signs[p]
+        for t in range(length):
+            out[t] = sizes[t] * sign[t]
         for term in range(len(rows)):
-            total, weight = fit[term], solver[term, t]
-            for p in range(n_paths):
-                total[p] += weight * out[p]
-    for t in range(length):
-        out = flipped[t]
+            weights, total = solver[term], 0.0
+            for t in range(length):
+                total += weights[t] * out[t]
+            fit[term] = total
         for term in range(len(rows)):
-            total, weight = fit[term], rows[term, t]
-            for p in range(n_paths):
-                out[p] -= weight * total[p]
+            row, coefficient = rows[term], fit[term]
+            for t in range(length):
+                out[t] -= coefficient * row[t]
     return flipped
 
 
-@compiled(_flip_loops)
+@compiled(_flip_loops, sums=True)
 def _flip(signs: Array, sizes: Array, rows: Array, solver: Array) -> Array:
-    """Sizes with each column of signs, less their fit on ``rows``."""
-    flipped = sizes[:, None] * signs
-    flipped -= rows.T @ (solver @ flipped)
+    """Sizes with each row of signs, less their fit on ``rows``."""
+    flipped = signs[:, : len(sizes)] * sizes
+    flipped -= flipped @ solver.T @ rows
     return flipped
 
 
@@ -165,7 +161,6 @@ class SignFlips(Source):
     """
 
     is_shared = False
-    min_width = 64
 
     def __init__(self, data: Data, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -179,8 +174,8 @@ class SignFlips(Source):
             )
             for stream, count in self.counts.items()
         ]
-        signs = 2 * np.vstack(coins).T - 1
-        return [np.ascontiguousarray(signs[:, b]) for b in self._blocks(max_width)]
+        signs = 2 * np.vstack(coins) - 1
+        return [signs[block] for block in self._blocks(max_width)]
 
     @staticmethod
     def _sizes(
@@ -201,7 +196,7 @@ class SignFlips(Source):
         # The shock in a hole takes the size of the next innovation, which it is part of.
         observed = np.append(np.ones(size, dtype=bool), self.data.observed)
         for row, own in zip(ma, sizes[:, np.cumsum(observed) - observed]):
-            shocks = own[:, None] * block
+            shocks = own[:, None] * block.T
             yield from self._run(Shocks(shocks[:size], shocks[size:]), ar, row[None])
 
     def residuals(
@@ -211,6 +206,5 @@ class SignFlips(Source):
             *self._sizes(inverse, *own), inverse.rows, own[1]
         ):
             yield (
-                (_flip(block[: len(sizes)], sizes, rows, solver), weights[:, None])
-                for block in blocks
+                (_flip(block, sizes, rows, solver), weights[None]) for block in blocks
             )

@@ -1,4 +1,4 @@
-"""A search for spaces with too many dimensions for a product grid.
+"""The search in many dimensions for any statistic, however ragged. It tests every point it tries.
 
 It scatters points over the box, descends from several of them to find separate
 pieces, spreads over what it has accepted, and pushes the end of each band outward.
@@ -13,9 +13,8 @@ from scipy.stats import qmc
 
 from .._typing import Array
 from ._cloud import Cloud, LocalModels, root_covariance
-from ._history import History, gains
+from ._history import History, gains, jacobian
 from ._layout import Layout
-from ._refine import jacobian
 
 _N_DESCENTS = 12
 _N_SPREADS = 12

@@ -1,7 +1,7 @@
 """What a model hands to the test: a statistic, on data and on replications."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, TypeVar
 from uuid import uuid4
 
@@ -13,9 +13,9 @@ from ._monte_carlo import MonteCarloTest
 
 _T = TypeVar("_T")
 
-# The draws of the criteria that this process evaluated last, by token. A worker
-# receives a criterion anew with each chunk, and would otherwise redraw each time.
-_DRAWS: dict[str, tuple[Any, float]] = {}
+# What this process drew or built last, with its size. A worker receives a criterion anew
+# with each chunk, and would otherwise redraw each time.
+_DRAWS: dict[Hashable, tuple[Any, float]] = {}
 _MAX_CACHED = 8
 # Draws that together pass this are held one at a time: redrawing costs little beside a test.
 _MAX_SHARED_FLOATS = 2_000_000
@@ -24,6 +24,20 @@ _MAX_SHARED_FLOATS = 2_000_000
 def release_draws() -> None:
     """Free the draws that this process holds."""
     _DRAWS.clear()
+
+
+def for_this_job(key: Hashable, make: Callable[[], _T], n_floats: float = 0) -> _T:
+    """``make()``, kept until the job ends or its ``n_floats`` of draws must make room."""
+    held = _DRAWS.get(key)
+    if held is None:
+        sizes = {other: size for other, (_, size) in list(_DRAWS.items())}
+        if len(sizes) >= _MAX_CACHED:
+            release_draws()
+        elif n_floats and n_floats + sum(sizes.values()) > _MAX_SHARED_FLOATS:
+            for other in filter(sizes.get, sizes):
+                _DRAWS.pop(other, None)
+        held = _DRAWS[key] = make(), n_floats
+    return held[0]
 
 
 class Criterion(ABC):
@@ -39,6 +53,12 @@ class Criterion(ABC):
     chunk_size = 512
     #: Roughly how many numbers the draws take.
     n_floats = 0.0
+    #: Whether ``observe`` is far cheaper than a test, and the same under every law.
+    observes_alone = False
+    #: Whether ``decisive`` is a proven bound, which every test may use.
+    is_proven = False
+    #: A typical critical value, to steer by where nothing is simulated.
+    usual = 0.0
 
     def __init__(self, test: MonteCarloTest, seed: int) -> None:
         self.test = test
@@ -49,9 +69,14 @@ class Criterion(ABC):
     def statistics(self, points: Array) -> tuple[Array, Array]:
         """Observed (n_points, n_samples) and simulated (n_points, n_replications)."""
 
-    def full_statistics(self, points: Array) -> tuple[Array, Array]:
-        """The same, without any shortcut that leaves replications undrawn."""
-        return self.statistics(points)
+    def observe(self, points: Array) -> Array:
+        """The observed statistics alone."""
+        return self.statistics(points)[0]
+
+    @property
+    def decisive(self) -> float:
+        """A value that replications all but never reach; above it a search does not simulate."""
+        return np.inf
 
     def excess(self, observed: Array, critical: Array) -> Array:
         """How far past its critical value a statistic is, to steer the search.
@@ -65,13 +90,7 @@ class Criterion(ABC):
         return f"{self.test.n_replications} replications"
 
     def _cached(self, draw: Callable[[], _T]) -> _T:
-        held = _DRAWS.get(self._token)
-        if held is None:
-            total = self.n_floats + sum(size for _, size in list(_DRAWS.values()))
-            if total > _MAX_SHARED_FLOATS or len(_DRAWS) >= _MAX_CACHED:
-                release_draws()
-            held = _DRAWS[self._token] = draw(), self.n_floats
-        return held[0]
+        return for_this_job(self._token, draw, self.n_floats)
 
 
 class Distance(Criterion):

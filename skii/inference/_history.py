@@ -1,11 +1,16 @@
 """The record of a search: every point tested so far, and its outcome."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._typing import Array
 from ._monte_carlo import is_kept
 from ._point_test import PointTest
 from ._runner import Runner
+
+# A search goes on while it could widen some band by this share.
+GAIN = 0.005
 
 
 class History:
@@ -19,6 +24,7 @@ class History:
         self.pvalues = np.empty(0)
         self.statistics = np.empty(0)
         self.excess = np.empty(0)
+        self.critical = np.empty(0)
         self.failed = np.empty(0, dtype=bool)
         self.n_rounds = 0
 
@@ -30,12 +36,23 @@ class History:
         self.points = np.concatenate([self.points, points])
         self.pvalues = np.append(self.pvalues, outcome.pvalues)
         self.statistics = np.append(self.statistics, outcome.statistics)
-        # Rounding error must not steer the search, or the tested points would change
-        # with the units of the data and with the kernel.
-        fraction, exponent = np.frexp(outcome.excess)
-        self.excess = np.append(self.excess, np.ldexp(np.round(fraction, 4), exponent))
+        self.excess = np.append(self.excess, _rounded(outcome.excess))
+        self.critical = np.append(self.critical, _rounded(outcome.critical))
         self.failed = np.append(self.failed, outcome.failed)
         self.n_rounds += 1
+
+    def observe(self, points: Array) -> Array:
+        """The data's statistic alone, which is no test and is not remembered."""
+        return self.test.observe(points)
+
+    def excess_of(self, observed: Array, critical: Array) -> Array:
+        return _rounded(
+            np.nan_to_num(self.test.criteria[0].excess(observed, critical), nan=1e99)
+        )
+
+    @property
+    def is_simulated(self) -> Array:
+        return self.statistics <= self.test.criteria[0].decisive
 
     @property
     def accepted(self) -> Array:
@@ -52,12 +69,29 @@ class History:
         return int(tied[np.argmin(np.nan_to_num(self.statistics[tied], nan=np.inf))])
 
 
+def _rounded(values: Array) -> Array:
+    """Rounding error must not steer a search, or its points would change with the kernel."""
+    fraction, exponent = np.frexp(values)
+    return np.ldexp(np.round(fraction, 4), exponent)
+
+
+def widths(low: Array, high: Array) -> Array:
+    """Of the bands. The floor keeps responses that have died out from drawing the effort."""
+    return np.maximum(high - low, 1e-3 * np.median(high - low) + 1e-3)
+
+
 def gains(values: Array, inside: Array) -> Array:
     """How far each row lies beyond the range of ``inside``, above and then below.
 
-    The unit is that range's width, so 0.01 would widen a band by 1%. The floor keeps
-    responses that have died out from drawing the effort.
+    The unit is that range's width, so 0.01 would widen a band by 1%.
     """
     low, high = inside.min(axis=0), inside.max(axis=0)
-    width = np.maximum(high - low, 1e-3 * np.median(high - low) + 1e-3)
+    width = widths(low, high)
     return np.hstack([(values - high) / width, (low - values) / width])
+
+
+def jacobian(transform: Callable[[Array], Array], at: Array) -> Array:
+    """The absolute determinant of the derivative of ``transform``, for each row."""
+    steps = 1e-6 * np.eye(at.shape[1])
+    columns = [(transform(at + s) - transform(at - s)) / 2e-6 for s in steps]
+    return np.abs(np.linalg.det(np.stack(columns, axis=2)))

@@ -119,9 +119,6 @@ class IndirectProblem(Problem[Sample]):
     def distance(self) -> Distance:
         return self.criterion
 
-    def is_adaptive(self) -> bool:
-        return False
-
 
 def _space_of(grid: Any) -> Space:
     if isinstance(grid, Mapping):

@@ -15,12 +15,14 @@ class Layout:
 
     ``weights`` are the volumes that they represent. ``reach`` gives, along each axis,
     the next tested value above: accepted values within reach of each other belong to
-    one interval. ``on_edge`` marks the boundary of the searched region.
+    one interval. ``on_edge`` marks the boundary of the searched region. Each row of
+    ``tiles`` lists four points, and their quadrilaterals cover a set in the plane.
     """
 
     weights: Array
     reach: Array
     on_edge: Array
+    tiles: Array | None = None
 
     @classmethod
     def of_points(

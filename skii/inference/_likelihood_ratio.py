@@ -125,7 +125,11 @@ def log_mixture(weights: Array, forms: Array, n_free: int) -> Array:
 
 
 class LikelihoodRatio(Criterion):
-    """log mean_c L(c) - log L(null), over alternatives c that ignore the data."""
+    """log mean_c L(c) - log L(null), over alternatives c that ignore the data.
+
+    By Pratt's identity, this test gives the sets of least expected volume, averaged over
+    those alternatives.
+    """
 
     def excess(self, observed: Array, critical: Array) -> Array:
         return (observed - critical) / 3

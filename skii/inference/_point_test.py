@@ -29,27 +29,43 @@ class Outcome:
     pvalues: Array
     statistics: Array
     excess: Array
+    critical: Array
     failed: Array
+
+
+def _statistics(
+    criterion: Criterion, points: Array, steer: bool
+) -> tuple[Array, Array]:
+    """Without simulating where the data alone settle the matter."""
+    if criterion.decisive == np.inf or not (steer or criterion.is_proven):
+        return criterion.statistics(points)
+    observed = criterion.observe(points)
+    simulated = np.full((len(points), criterion.test.n_replications), criterion.usual)
+    if (is_open := ~(observed.min(axis=1) > criterion.decisive)).any():
+        simulated[is_open] = criterion.statistics(points[is_open])[1]
+    return observed, simulated
 
 
 def _test_chunk(
     criterion: Criterion, points: Array, alpha: float | None, compiled: bool
 ) -> Array:
-    """The four fields of an Outcome, stacked. Without ``alpha`` the excess is zero."""
+    """The fields of an Outcome, stacked. Without ``alpha`` those that steer are zero."""
     # Freeing one large, untouched block makes glibc keep the work arrays that follow,
     # instead of returning them to the system and faulting them in again.
     np.empty(3_000_000)
     with prefer_numba(compiled), one_blas_thread(), np.errstate(all="ignore"):
-        observed, simulated = criterion.statistics(points)
-        pvalues = monte_carlo_pvalues(observed, simulated)
-        failed = np.isnan(observed) | np.isnan(simulated.sum(axis=1, keepdims=True))
-        excess = np.zeros(observed.shape)
+        observed, simulated = _statistics(criterion, points, alpha is not None)
+        result = np.zeros((5, *observed.shape))
+        result[0], result[1] = monte_carlo_pvalues(observed, simulated), observed
+        result[4] = np.isnan(observed) | np.isnan(simulated.sum(axis=1, keepdims=True))
         if alpha is not None:
             n_replications = simulated.shape[1]
             rank = n_replications - n_rejecting_ranks(alpha, n_replications)
-            critical = np.partition(simulated, rank, axis=1)[:, rank, None]
-            excess = np.nan_to_num(criterion.excess(observed, critical), posinf=1e99)
-    return np.stack([pvalues, observed, excess, failed])
+            result[3] = np.partition(simulated, rank, axis=1)[:, rank, None]
+            result[2] = np.nan_to_num(
+                criterion.excess(observed, result[3]), posinf=1e99
+            )
+    return result
 
 
 def _chunks(criterion: Criterion, points: Array) -> list[Array]:
@@ -87,16 +103,28 @@ class PointTest:
         ]
         results = runner.map(_test_chunk, tasks, [len(task[1]) for task in tasks])
         by_law = np.concatenate(results, axis=1)
-        by_law = by_law.reshape(4, len(self.criteria), len(points), -1)
-        pvalues, statistics, excess, failed = by_law[
+        by_law = by_law.reshape(5, len(self.criteria), len(points), -1)
+        pvalues, statistics, excess, critical, failed = by_law[
             :, :, np.argsort(np.concatenate(chunks))
         ]
         return Outcome(
             pvalues.max(axis=0),
             statistics.min(axis=0),
             excess.min(axis=0),
+            critical.max(axis=0),
             failed.any(axis=0),
         )
+
+    def observe(self, points: Array) -> Array:
+        """The first sample's statistic, if the criteria can give it without simulating."""
+        criterion = self.criteria[0]
+        step = 4 * criterion.chunk_size
+        with np.errstate(all="ignore"):
+            parts = [
+                criterion.observe(points[k : k + step])
+                for k in range(0, len(points), step)
+            ]
+        return np.concatenate(parts)[:, 0]
 
     def pvalues(self, points: Any, n_jobs: int | None = None) -> Array:
         """P-values of the first sample at points that a user gave."""
@@ -111,7 +139,7 @@ class PointTest:
         if len(points) != 1:
             raise ValueError(f"Give one point; got {len(points)}.")
         with running():
-            pairs = [criterion.full_statistics(points) for criterion in self.criteria]
+            pairs = [criterion.statistics(points) for criterion in self.criteria]
         results = [single_result(seen[0, 0], drawn[0]) for seen, drawn in pairs]
         return max(results, key=lambda result: result.pvalue)
 

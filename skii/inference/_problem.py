@@ -37,6 +37,8 @@ class Problem(Generic[Sample]):
 
     #: The tests that sets invert. Together they cover the samples, in order.
     tests: Sequence[Test]
+    #: Whether the set is known to lie around the first hint.
+    has_one_piece = False
 
     def __init__(
         self, samples: list[Sample], space: Space, grid: Any, seed: int
@@ -64,17 +66,23 @@ class Problem(Generic[Sample]):
         """The points that ``grid`` fixes; None if the search is to choose them."""
         return grid_points(self.grid, self.space)
 
-    def is_adaptive(self) -> bool:
-        return len(self.space.names) > 2 or isinstance(self.grid, str)
-
     def search(
         self, runner: Runner, test: Test | None = None, only_best: bool = False
     ) -> SearchResult:
         """Invert ``test``, by default that of the first sample."""
         test = test or self.tests[0]
         assert isinstance(test, PointTest)
-        options: dict[str, Any] = {"adaptive": self.is_adaptive(), "hints": self.hints}
-        return search(test, self.points(), runner, **options, only_best=only_best)
+        if (points := self.points()) is not None:
+            return search(test, points, runner)
+        return search(
+            test,
+            None,
+            runner,
+            adaptive=isinstance(self.grid, str),
+            hints=self.hints(),
+            only_best=only_best,
+            has_one_piece=self.has_one_piece,
+        )
 
     def region(self, alpha: float) -> ConfidenceSet:
         """The first sample's set, searched for anew at another level."""

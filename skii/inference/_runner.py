@@ -12,12 +12,16 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from .._extras import require
+from .._kernels import numba_is_used
+from ..exceptions import SpeedWarning, _warn
 from ..inputs._options import check_workers
 from ._criterion import release_draws
 
 # Starting local worker processes takes a second or two. They are used only once a
 # job has shown that it is longer than this many seconds.
 _WORTH_WORKERS = 3.0
+# A job with more seconds than this ahead of it says so.
+_SLOW = 10.0
 _LOCK = Lock()
 # One entry for each caller that holds BLAS to one thread. The first undoes the limit.
 _LIMITS: list[Any] = []
@@ -54,20 +58,47 @@ class Runner:
         self.n_jobs = n_jobs
         self._seconds = 0.0
         self._bar = None
+        self._n_left, self._is_told = 0, False
         if verbose:
             tqdm = require("tqdm.auto", "plot").tqdm
             self._bar = tqdm(total=0, unit="point", desc="Testing")
 
+    def expect(self, n_points: int) -> None:
+        """Announce roughly how many points are to come."""
+        self._n_left = n_points
+
     def map(self, function: Any, tasks: list[tuple], sizes: list[int]) -> list[Any]:
         """``function(*task)`` for each task; ``sizes`` count their points."""
+        self._n_left = max(self._n_left, sum(sizes))
         if self._bar is not None:
-            self._bar.total += sum(sizes)
-        results = []
+            self._bar.total = self._bar.n + self._n_left
+        results: list[Any] = []
+        start, n_timed = 0.0, 0
         for size, result in zip(sizes, self._results(function, tasks)):
-            results.append(result)
+            self._n_left -= size
             if self._bar is not None:
                 self._bar.update(size)
+            # The first task pays for draws and compilation, so it is no guide to the others.
+            if results:
+                n_timed += size
+                self._tell_if_slow(time.perf_counter() - start, n_timed)
+            else:
+                start = time.perf_counter()
+            results.append(result)
         return results
+
+    def _tell_if_slow(self, seconds: float, n_points: int) -> None:
+        left = seconds / n_points * self._n_left
+        if left > _SLOW and seconds > _SLOW / 20 and not self._is_told:
+            self._is_told = True
+            remedies = ["a coarser grid or fewer replications"]
+            remedies += ["n_jobs=-1"] * (joblib.effective_n_jobs(self.n_jobs) == 1)
+            remedies += ["the 'fast' extra"] * (not numba_is_used())
+            _warn(
+                f"This will take roughly {left:.0f} more seconds. To shorten it, use "
+                f"{', or '.join(remedies)}; verbose=1 shows the time left.",
+                SpeedWarning,
+            )
 
     def _results(self, function: Any, tasks: list[tuple]) -> Iterator[Any]:
         has_workers = joblib.effective_n_jobs(self.n_jobs) > 1
@@ -93,16 +124,18 @@ class Runner:
 
     def close(self) -> None:
         if self._bar is not None:
+            self._bar.total = self._bar.n
             self._bar.close()
 
 
 @contextmanager
 def running(n_jobs: int | None = None, verbose: int = 0) -> Iterator[Runner]:
-    """A runner for one job, whose draws are freed when it ends."""
+    """A runner for one job, whose draws are freed when the last job ends."""
     runner = Runner(n_jobs, verbose)
     try:
         with one_blas_thread():
             yield runner
     finally:
         runner.close()
-        release_draws()
+        if not _LIMITS:
+            release_draws()

@@ -1,6 +1,6 @@
 """From a test and a ``grid`` argument to a confidence set."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from math import prod
 from typing import Any
@@ -12,11 +12,12 @@ from .._typing import Array
 from ..exceptions import AssumptionWarning, EmptySetWarning, _warn
 from ..inputs._options import check_coefficients, is_number
 from ._adaptive import explore
+from ._climb import climb
 from ._confidence_set import ConfidenceSet
 from ._history import History
+from ._lines import follow
 from ._monte_carlo import is_kept
 from ._point_test import PointTest, warn_of_failures
-from ._refine import refine
 from ._runner import Runner
 from ._space import Space, snap_to_unit
 
@@ -86,33 +87,41 @@ def search(
     runner: Runner,
     *,
     adaptive: bool = False,
-    hints: Callable[[], Array] | None = None,
+    hints: Array | None = None,
     only_best: bool = False,
+    has_one_piece: bool = False,
 ) -> SearchResult:
     """Invert ``test``: on ``points``, or else on points of the search's choosing.
 
-    ``hints`` gives promising search coordinates to an adaptive search. With
-    ``only_best`` the aim is the largest p-value and not the whole set.
+    ``hints`` are promising search coordinates, the best first; with ``has_one_piece`` an
+    adaptive search looks nowhere else. With ``only_best`` the aim is the largest p-value
+    and not the whole set.
     """
-    space, criterion = test.space, test.criteria[0]
-    history = History(test, runner)
+    space, criterion, n_params = test.space, test.criteria[0], len(test.space.names)
+    history, layout = History(test, runner), None
+    hints = np.empty((0, n_params)) if hints is None else hints
     if points is not None:
+        runner.expect(len(points) * len(test.criteria))
         history.visit(points, steer=False)
-        layout, method = None, "the given grid"
-    elif adaptive:
-        promising = hints() if hints else np.empty((0, len(space.names)))
+        method = "the given grid"
+    elif adaptive or n_params > 2:
+        runner.expect(
+            len(test.criteria) * (1000 if criterion.observes_alone else 2500 * n_params)
+        )
         rng = generator(criterion.seed, Stream.SEARCH)
-        layout = explore(history, promising, rng, only_best)
+        if criterion.observes_alone and len(hints):
+            layout = climb(history, hints, rng, not has_one_piece)
+        else:
+            layout = explore(history, hints, rng, only_best)
         method = f"adaptive, {history.n_rounds} rounds"
     else:
-        layout = refine(history, space.axes, only_best)
-        method = f"refined grid, {history.n_rounds} rounds"
+        runner.expect(len(test.criteria) * (200 if n_params == 1 else 1500))
+        layout = follow(history, hints, only_best, polish=not criterion.observes_alone)
+        method = f"along the boundary, {history.n_rounds} rounds"
     warn_of_failures(history.failed[:, None])
     region = ConfidenceSet(space.names, history.points, history.pvalues, test.alpha)
-    region._layout, region._smallest_pvalue = (
-        layout,
-        1 / (criterion.test.n_replications + 1),
-    )
+    region._layout = layout
+    region._smallest_pvalue = 1 / (criterion.test.n_replications + 1)
     effort = (
         f"{len(history.points):,} points ({method}), {region.accepted.sum():,} kept"
     )

@@ -10,12 +10,21 @@ from .._typing import Array
 from ..inputs._options import check_points
 
 _TAIL = np.array([0.96, 0.97, 0.98, 0.99, 0.995, 0.999])
+_COARSE = np.array([0.2, 0.4, 0.6, 0.75, 0.86, 0.93, 0.97, 0.99, 0.999])
 
 
 def correlation_axis(step: float = 0.05, unit_root: bool = False) -> Array:
     """Default values of a coefficient in (-1, 1), denser toward the ends."""
     half = np.union1d(np.round(np.arange(step, 1 - step / 2, step), 10), _TAIL)
     return np.concatenate([-half[::-1], [0.0], half, [1.0] * unit_root])
+
+
+def correlation_axes(count: int, unit_root: bool = False) -> list[Array]:
+    """The same for several coefficients, more coarsely; only the first may reach 1."""
+    if count == 1:
+        return [correlation_axis(unit_root=unit_root)]
+    axis = np.concatenate([-_COARSE[::-1], [0.0], _COARSE])
+    return [np.append(axis, [1.0] * (unit_root and k == 0)) for k in range(count)]
 
 
 class Space(ABC):

@@ -14,7 +14,7 @@ from .._polynomials import (
     with_leading_one,
 )
 from .._typing import Array
-from ..inference._space import DynamicSpace, correlation_axis
+from ..inference._space import DynamicSpace, correlation_axes
 
 _MAX_MEMORY = 100_000
 
@@ -58,7 +58,7 @@ class MARSpace(DynamicSpace):
     def __init__(self, order: tuple[int, int], horizon: int) -> None:
         names = [f"lag.{k + 1}" for k in range(order[0])]
         names += [f"lead.{k + 1}" for k in range(order[1])]
-        super().__init__(names, [correlation_axis()] * len(names))
+        super().__init__(names, correlation_axes(len(names)))
         self.order, self.horizon = order, horizon
 
     @property

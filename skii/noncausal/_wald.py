@@ -52,7 +52,7 @@ class WaldTest:
     def evaluate(self, points: Array, runner: Runner) -> Outcome:
         pvalues = self._pvalues(points)[:, None]
         failed = np.full(pvalues.shape, np.isnan(self.covariance).any())
-        return Outcome(pvalues, -pvalues, np.zeros(pvalues.shape), failed)
+        return Outcome(pvalues, -pvalues, 0 * pvalues, 0 * pvalues, failed)
 
     def pvalues(self, points: Any, n_jobs: int | None = None) -> Array:
         return self._pvalues(self.space.check(points))

@@ -1,5 +1,7 @@
 """Inference that follows the set: the regressors, and the equality of variances."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import digamma, gammaincc, polygamma
 
@@ -69,12 +71,16 @@ def _critical_values(simulation: Simulation, alpha: float) -> Array:
 
 
 def exog_intervals(
-    simulations: list[Simulation], values: Array, region: ConfidenceSet
+    simulations: list[Simulation],
+    values: Array,
+    region: ConfidenceSet,
+    wider: Callable[[float], ConfidenceSet],
 ) -> Array:
     """For each regressor, the union of its intervals over the plausible phi.
 
     Half of alpha goes to phi and half to the regressor, so by Bonferroni's inequality
-    each interval covers with probability at least 1 - alpha.
+    each interval covers with probability at least 1 - alpha. ``wider`` searches for the
+    set at another level.
     """
     design = simulations[0].design
     if region.is_empty or not len(design.regression.exog):
@@ -82,7 +88,10 @@ def exog_intervals(
     critical = np.max(
         [_critical_values(s, region.alpha / 2) for s in simulations], axis=0
     )
-    kept = region.points[is_kept(region.pvalues, region.alpha / 2), 0]
+    half, n_replications = region.alpha / 2, simulations[0].counts[Stream.REPLICATION]
+    if region.is_searched and n_rejecting_ranks(half, n_replications):
+        region = wider(half)
+    kept = region.points[is_kept(region.pvalues, half), 0]
     ends = []
     # The upper end is convex in phi and the lower concave: the extremes suffice.
     for phi in (kept.min(), kept.max()):

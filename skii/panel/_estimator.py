@@ -240,7 +240,9 @@ class PanelARIndirectCS(DynamicEstimator[PanelProblem]):
             errors = problem.distance().standard_errors(
                 found.best, problem.space.allowed
             )
-            self.exog_intervals_ = exog_intervals(problem.simulations, values, region)
+            self.exog_intervals_ = exog_intervals(
+                problem.simulations, values, region, problem.region
+            )
             if not design.free_scale:
                 self.equal_variance_pvalue_ = max(
                     equal_variance_pvalue(s, values, phi) for s in problem.simulations

@@ -1,0 +1,165 @@
+"""Quadratic models of a test's excess, for the search in many dimensions.
+
+Points are held as places: search coordinates scaled to the box [-1, 1].
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Array
+from ._history import History
+
+# The step of the differences, in units of the set's local radius. It is long enough to
+# pass over the kinks of a simulated critical value.
+_STEP = 0.15
+_MAX_AXIS, _MAX_FACES = 0.6, 4
+
+
+@dataclass(frozen=True)
+class Bowls:
+    """Around each of some points, excess(at + u @ frame) = excess + |u - centre|^2 - |centre|^2."""
+
+    at: Array
+    frame: Array
+    excess: Array
+    centre: Array
+
+    def __len__(self) -> int:
+        return len(self.at)
+
+    def __getitem__(self, index: Array) -> "Bowls":
+        return Bowls(*(field[index] for field in vars(self).values()))
+
+    def __add__(self, other: "Bowls") -> "Bowls":
+        return Bowls(
+            *map(np.concatenate, zip(vars(self).values(), vars(other).values()))
+        )
+
+    def radius(self, level: float = 0.0) -> Array:
+        """Of the ball in which the excess is below ``level``."""
+        return np.sqrt(
+            np.maximum((self.centre**2).sum(axis=1) - self.excess + level, 0)
+        )
+
+    def moved(self, steps: Array) -> Array:
+        """Places after steps of shape (n_bowls, n_steps, n_params)."""
+        return np.clip(self.at[:, None] + steps @ self.frame, -1, 1)
+
+    def furthest(self, pulls: Array, level: float) -> Array:
+        """The steps that go furthest along ``pulls``, in the box and below ``level``.
+
+        A step that leaves the box is solved for again on the face that it passes most.
+        Without a pull it goes to the lowest point.
+        """
+        centre = np.broadcast_to(self.centre[:, None], pulls.shape)
+        room = self.radius(level)[:, None, None] ** 2
+        normals = np.broadcast_to(
+            self.frame.swapaxes(1, 2)[:, None], (*pulls.shape, pulls.shape[2])
+        )
+        for _ in range(min(pulls.shape[2], _MAX_FACES) + 1):
+            length = np.linalg.norm(pulls, axis=2, keepdims=True) + 1e-300
+            steps = centre + np.sqrt(np.maximum(room, 0)) * pulls / length
+            places = self.at[:, None] + steps @ self.frame
+            sizes = np.linalg.norm(normals, axis=3) + 1e-12
+            face = ((np.abs(places) - 1 - 1e-9) / sizes).argmax(axis=2)[..., None]
+            place, size, base = (
+                np.take_along_axis(values, face, 2)
+                for values in (places, sizes, self.at[:, None] + centre @ self.frame)
+            )
+            is_out = np.abs(place) > 1 + 1e-9
+            if not is_out.any():
+                break
+            unit = (
+                np.take_along_axis(normals, face[..., None], 2)[:, :, 0] / size * is_out
+            )
+            shift = (np.sign(place) - base) / size * is_out
+            centre, room = centre + shift * unit, room - shift**2
+            pulls = pulls - unit * (pulls * unit).sum(axis=2, keepdims=True)
+            pulls *= np.linalg.norm(pulls, axis=2, keepdims=True) > 1e-8 * length
+            normals = normals - (normals @ unit[..., None]) * unit[:, :, None]
+        return steps
+
+
+class Terrain:
+    """The excess of a test whose observed statistic costs little.
+
+    The critical value is interpolated from the tests so far. That only steers: the history
+    holds real tests alone.
+    """
+
+    def __init__(self, history: History) -> None:
+        self.history = history
+        self.low, self.high = history.space.box.T
+        self.n_params = n = len(self.low)
+        self.places = np.empty((0, n))
+        unit, self._pairs = np.eye(n), np.triu_indices(n, 1)
+        self._stencil = _STEP * np.vstack(
+            [np.zeros(n), unit, -unit, unit[self._pairs[0]] + unit[self._pairs[1]]]
+        )
+
+    def to_points(self, places: Array) -> Array:
+        share = (1 + places.reshape(-1, self.n_params)) / 2
+        coordinates = np.minimum(self.low + share * (self.high - self.low), self.high)
+        return self.history.space.to_points(coordinates)
+
+    def to_places(self, coordinates: Array) -> Array:
+        share = np.clip((coordinates - self.low) / (self.high - self.low), 0, 1)
+        return 2 * share - 1
+
+    def test(self, places: Array) -> Array:
+        """Test points, and return their rows in the history."""
+        self.history.visit(self.to_points(places))
+        self.places = np.concatenate([self.places, places.reshape(-1, self.n_params)])
+        return np.arange(
+            len(self.places) - places.size // self.n_params, len(self.places)
+        )
+
+    def excess(self, places: Array, at: Array, frame: Array) -> Array:
+        """At places (n, m, n_params) that lie near ``at``, on the scale of ``frame``."""
+        history = self.history
+        observed = history.observe(self.to_points(places)).reshape(places.shape[:2])
+        return history.excess_of(observed, self._critical(places, at, frame))
+
+    def _critical(self, places: Array, at: Array, frame: Array) -> Array:
+        """A local linear fit of the critical values that were simulated."""
+        known = np.flatnonzero(self.history.is_simulated)
+        if not len(known):
+            return np.full(places.shape[:2], self.history.critical[0])
+        inverse = np.linalg.inv(frame)
+        offsets = (self.places[known] - at[:, None]) @ inverse
+        squares = (offsets**2).sum(axis=2, keepdims=True)
+        weights = (1 + (squares - squares.min(axis=1, keepdims=True)) / 0.1) ** -2
+        design = np.concatenate([np.ones(squares.shape), np.tanh(offsets / 2)], axis=2)
+        weighted = (weights * design).swapaxes(1, 2)
+        ridge = np.diag([1e-9, *[0.01] * self.n_params])
+        values = self.history.critical[known]
+        fit = np.linalg.solve(weighted @ design + ridge, weighted @ values[:, None])
+        critical = (
+            fit[:, 0]
+            + (np.tanh((places - at[:, None]) @ inverse / 2) @ fit[:, 1:])[..., 0]
+        )
+        return np.clip(critical, values.min(), values.max())
+
+    def bowls(self, at: Array, frame: Array) -> Bowls:
+        """Fit by differences along the rows of ``frame``, which is then adapted.
+
+        Near a face the fit moves inward, until its points are all in the box.
+        """
+        n, (first, second) = self.n_params, self._pairs
+        offsets = self._stencil @ frame
+        at = np.clip(at, -1 - offsets.min(axis=1), 1 - offsets.max(axis=1))
+        values = self.excess(np.clip(at[:, None] + offsets, -1, 1), at, frame)
+        values = np.minimum(values, 1e12)
+        here, up, down, both = np.split(values, [1, n + 1, 2 * n + 1], axis=1)
+        hessian = np.zeros((len(at), n, n))
+        hessian[:, second, first] = both - up[:, first] - up[:, second] + here
+        hessian[:, range(n), range(n)] = up + down - 2 * here
+        curvature, axes = np.linalg.eigh(hessian / _STEP**2 / 2)
+        lengths = np.linalg.norm(axes.swapaxes(1, 2) @ frame, axis=2)
+        stretch = np.minimum(
+            np.maximum(np.abs(curvature), 1 / 16) ** -0.5, _MAX_AXIS / lengths
+        )
+        change = (axes * np.maximum(stretch, 0.02)[:, None]) @ axes.swapaxes(1, 2)
+        slope = change @ (up - down)[:, :, None] / (2 * _STEP)
+        return Bowls(at, change @ frame, here[:, 0], -slope[..., 0] / 2)
