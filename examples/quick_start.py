@@ -15,7 +15,7 @@ parser.add_argument(
 )
 folder = parser.parse_args().output
 
-model = ARMAIndirectCS(order=(1, 1), horizon=120, random_state=0)
+model = ARMAIndirectCS(order=(1, 1), errors="robust", horizon=120, random_state=0)
 model.fit(np.log(load_wti("monthly").data))
 print(model.summary())
 

@@ -70,7 +70,8 @@ class Summary:
         facts = "".join(row(fact, "td") for fact in self.facts)
         body = "".join(row(cells, "td") for cells in self.table[1:])
         notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        # The classes keep a notebook from reading text between dollar signs as mathematics.
         return (
-            f"<div><h4>{escape(self.title)}</h4><table>{facts}</table>"
+            f'<div class="tex2jax_ignore mathjax_ignore"><h4>{escape(self.title)}</h4><table>{facts}</table>'
             f"<table>{row(self.table[0], 'th')}{body}</table>{notes}</div>"
         )

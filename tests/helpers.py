@@ -15,6 +15,8 @@ Z = 3.5
 SMALL = MonteCarloTest(n_replications=39, n_calibration=20)
 
 ignore_skii_warnings = pytest.mark.filterwarnings("ignore::skii.exceptions.SkiiWarning")
+# For data whose shocks are not what a fit states, where that is beside the point.
+ignore_doubts = pytest.mark.filterwarnings("ignore:The residuals show")
 
 
 def paper_data(name):

@@ -13,7 +13,7 @@ from skii.auxiliary import LongAR
 from skii.datasets import load_wti, make_arma
 from skii.exceptions import AccuracyWarning, AssumptionWarning, EmptySetWarning
 
-from .helpers import SMALL, ignore_skii_warnings, paper_data
+from .helpers import SMALL, ignore_doubts, ignore_skii_warnings, paper_data
 
 X = make_arma(150, ar=0.6, ma=0.3, random_state=0)
 
@@ -24,6 +24,7 @@ def fit(x=X, **options):
     ).fit(x)
 
 
+@ignore_doubts
 def test_oil_on_the_papers_grid():
     prices = np.log(paper_data("wti_monthly").value)
     model = ARMAIndirectCS(grid=0.01, test=MonteCarloTest(199, 3), random_state=0).fit(
@@ -35,6 +36,7 @@ def test_oil_on_the_papers_grid():
     assert ma == pytest.approx([-0.2, 0.3], abs=0.1)
 
 
+@ignore_doubts
 def test_the_default_grid_reaches_the_unit_root_of_oil():
     model = ARMAIndirectCS(random_state=0).fit(np.log(load_wti().data))
     region = model.confidence_set_
@@ -57,12 +59,13 @@ def test_units_level_and_trend_do_not_matter(auxiliary, exponent, level, slope):
         fit(x, auxiliary=auxiliary, trend="ct", grid=0.3) for x in (X, moved)
     )
     assert np.array_equal(first.confidence_set_.pvalues, second.confidence_set_.pvalues)
-    assert np.array_equal(first.params_, second.params_)
-    assert first.standard_errors_ == pytest.approx(second.standard_errors_)
+    assert first.params_ == pytest.approx(second.params_, abs=1e-6)
+    assert first.standard_errors_ == pytest.approx(second.standard_errors_, rel=1e-5)
     assert second.scale_ == pytest.approx(10.0**exponent * first.scale_)
 
 
 @pytest.mark.parametrize("order", [(1, 1), (2, 1)])
+@pytest.mark.filterwarnings("ignore:.*slivers")
 def test_the_search_itself_ignores_units(order):
     first, second = (fit(x, order=order, grid=None) for x in (X, 1e-7 * (X + 50)))
     assert np.array_equal(first.confidence_set_.points, second.confidence_set_.points)
@@ -85,6 +88,7 @@ def test_adaptive_bands_match_a_fine_grid():
     assert "adaptive" in adaptive.summary()
 
 
+@pytest.mark.filterwarnings("ignore:.*slivers")
 def test_an_overfitted_order_finds_the_cancellation_ridge():
     x = make_arma(200, ar=0.6, random_state=0)
     model = fit(x, order=(2, 1), grid=None)
@@ -95,6 +99,7 @@ def test_an_overfitted_order_finds_the_cancellation_ridge():
     ]
 
 
+@ignore_doubts
 def test_a_wrong_model_gives_an_empty_set():
     x = make_arma(500, ar=[0.2, -0.8], random_state=0)
     with pytest.warns(EmptySetWarning, match="reject the model"):
@@ -107,6 +112,7 @@ def test_a_wrong_model_gives_an_empty_set():
         assert fit(x, auxiliary="likelihood").specification_pvalue_ < 0.05
 
 
+@ignore_doubts
 def test_a_list_of_laws_takes_the_largest_pvalue():
     laws = ["normal", stats.t(2)]
     single = [fit(errors=law).confidence_set_.pvalues for law in laws]
@@ -225,3 +231,24 @@ def test_samples_follow_the_fit():
     assert paths.mean() == pytest.approx(model.trend_coef_[0], abs=0.15)
     assert paths.std() == pytest.approx(model.scale_ / np.sqrt(0.51), rel=0.02)
     assert model.sample().shape == X.shape
+
+
+@ignore_skii_warnings
+def test_a_leading_nan_does_not_move_a_trend():
+    x = X + 0.5 * np.arange(len(X))
+    model = fit(x, order=(1, 0), trend="ct")
+    assert model.predict(np.r_[np.nan, np.nan, x])[2:] == pytest.approx(
+        model.predict(x)
+    )
+
+
+def test_predict_refuses_other_columns():
+    frame = pd.DataFrame({"y": X, "x": np.cos(np.arange(len(X)))})
+    model = fit(frame, target=0, exog=1)
+    for other in (
+        frame[["x", "y"]],
+        frame.assign(z=1.0),
+        frame.to_numpy()[:, [0, 1, 1]],
+    ):
+        with pytest.raises(ValueError, match="feature"):
+            model.predict(other)

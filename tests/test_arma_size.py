@@ -84,7 +84,12 @@ def test_a_list_of_laws_is_valid_where_the_wrong_law_is_not():
     wrong, error = measured_size(ARMAIndirectCS(), samples, (0.5, 0.0), 20)
     model = ARMAIndirectCS(errors=["normal", stats.t(0.5)])
     listed, _ = measured_size(model, samples, (0.5, 0.0), 20)
+    right, _ = measured_size(
+        ARMAIndirectCS(errors=stats.t(0.5)), samples, (0.5, 0.0), 20
+    )
     assert wrong > 0.05 + Z * error > listed
+    # The list rejects what both of its laws do, which is most of what the right one does.
+    assert right >= listed > max(right / 2, 0.05 - Z * error - 0.01)
 
 
 def assert_cells(model, samples, points, printed):

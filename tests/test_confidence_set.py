@@ -1,8 +1,14 @@
+import math
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from skii import ConfidenceSet
+from skii import ARMAIndirectCS, ConfidenceSet
+from skii.auxiliary import LongAR
+from skii.datasets import make_arma
+
+from .helpers import SMALL, ignore_skii_warnings
 
 
 @pytest.fixture
@@ -64,3 +70,61 @@ def test_bad_requests(disc):
         disc.project(lambda p: np.nan)
     with pytest.raises(ValueError, match="pvalues"):
         ConfidenceSet(["a"], [0.0], [np.nan])
+
+
+@ignore_skii_warnings
+def test_volume_and_edge_on_a_grid_that_is_cut_to_the_stationary_region():
+    series = make_arma(40, ar=[0.4, 0, 0, 0], random_state=0)
+    model = ARMAIndirectCS(
+        (4, 0), auxiliary=LongAR(4), grid=0.25, test=SMALL, random_state=0
+    )
+    region = model.fit(series).confidence_set_
+    assert region.volume == pytest.approx(region.accepted.sum() * 0.25**4, rel=0.05)
+    # The edge of the triangle of an AR(2) lies far inside its bounding box.
+    walk = make_arma(100, ar=[0.5, 0.45], random_state=0)
+    model.set_params(order=(2, 0), auxiliary="likelihood", grid=0.05)
+    assert model.fit(walk).confidence_set_.touches_edge
+    assert not model.fit(
+        make_arma(300, ar=[0.2, 0.1], random_state=0)
+    ).confidence_set_.touches_edge
+
+
+@ignore_skii_warnings
+def test_a_scatter_fills_only_the_stationary_region():
+    points = np.random.default_rng(0).uniform([-2, -1], [2, 1], (3000, 2))
+    points = points[np.abs(points[:, 0]) < 1 - points[:, 1]]
+    model = ARMAIndirectCS((2, 0), grid=points, test=SMALL, random_state=0)
+    region = model.fit(make_arma(40, random_state=0)).confidence_set_
+    assert region.volume == pytest.approx(4 * region.accepted.mean(), rel=0.02)
+
+
+@ignore_skii_warnings
+@pytest.mark.parametrize("order", [(1, 0), (2, 0), (1, 1)], ids=str)
+def test_projections_take_the_limit_at_a_unit_root(order):
+    walk = make_arma(100, ar=1.0, random_state=1)
+    region = (
+        ARMAIndirectCS(order, errors="robust", random_state=0).fit(walk).confidence_set_
+    )
+    total = region.project(lambda p: p[: order[0]].sum())
+    assert total[1] == pytest.approx(1, abs=1e-15)
+    for func in (
+        lambda s: 1 / (1 - s),
+        lambda s: np.log(0.5) / np.log(s),
+        lambda s: math.log(0.5) / math.log(s),
+        lambda s: -np.log(1 - s),
+    ):
+        ends = region.project(lambda p, func=func: func(p[: order[0]].sum()))
+        assert ends == pytest.approx([func(total[0]), np.inf])
+    assert region.project(lambda p: p[: order[0]].sum() > 1 - 1e-12).tolist() == [0, 1]
+
+
+@ignore_skii_warnings
+@pytest.mark.parametrize("alpha", [0.01, 0.5])
+def test_another_level_is_searched_as_a_new_fit_would_be(alpha):
+    series = make_arma(100, ar=0.5, ma=0.3, random_state=0)
+    fitted, direct = (
+        ARMAIndirectCS(alpha=level, random_state=0).fit(series).confidence_set_
+        for level in (0.1, alpha)
+    )
+    assert np.array_equal(fitted.at_level(alpha).bounds(), direct.bounds())
+    assert direct.points[direct.accepted][0] in fitted.at_level(alpha)

@@ -54,7 +54,15 @@ def test_grunfeld(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", ["arma_paper", "panel_paper", "mar_paper", "sharper_sets", "options"]
+    "name",
+    [
+        "arma_paper",
+        "panel_paper",
+        "mar_paper",
+        "sharper_sets",
+        "options",
+        "robust_sets",
+    ],
 )
 def test_a_quick_replication_runs_and_resumes(name, tmp_path):
     arguments = f"replication/{name}.py", "--quick", "--jobs", "1"

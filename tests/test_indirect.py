@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -67,3 +68,17 @@ def test_a_grid_that_misses_the_set_says_so():
 def test_bad_simulators(simulator, options, message):
     with pytest.raises(ValueError, match=message):
         IndirectCS(simulator, mean, [0.0, 1.0], **options).fit(X)
+
+
+def test_a_column_of_years_is_the_time_and_not_data():
+    values = np.random.default_rng(0).normal(size=60)
+    model = IndirectCS(
+        lambda p, size, rng: p[0] + rng.normal(size=size),
+        lambda x: x[:, :30].mean(axis=1),
+        np.linspace(-1, 1, 21),
+        random_state=0,
+    )
+    dated = model.fit(
+        pd.DataFrame({"year": range(1900, 1960), "v": values})[::-1]
+    ).confidence_set_
+    assert np.array_equal(dated.pvalues, model.fit(values).confidence_set_.pvalues)

@@ -12,7 +12,9 @@ from skii.datasets import make_mar
 from skii.exceptions import AssumptionWarning, DataWarning
 from skii.inputs._series import read_series
 
-from .helpers import SMALL
+from .helpers import SMALL, ignore_doubts
+
+pytestmark = ignore_doubts
 
 # Whole numbers of four digits, which every format below holds exactly.
 Y = np.round(5000 + 100 * make_mar(150, lag=0.5, df=2.5, random_state=0))

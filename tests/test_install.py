@@ -1,5 +1,6 @@
 """The package installs, with no extra, and runs away from its source."""
 
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -36,3 +37,12 @@ def test_install(source, tmp_path):
     printed = call(python, "-I", "-c", PROGRAM, folder=tmp_path)
     assert printed.startswith(str(tmp_path))
     assert printed.count("95% set") == 3
+
+
+@pytest.mark.slow
+def test_the_source_distribution_can_run_its_tests(tmp_path):
+    call(sys.executable, "-m", "build", "--sdist", "--outdir", tmp_path, folder=ROOT)
+    shutil.unpack_archive(next(tmp_path.glob("*.tar.gz")), tmp_path / "unpacked")
+    (source,) = (tmp_path / "unpacked").iterdir()
+    call(sys.executable, "-m", "pytest", "--collect-only", folder=source)
+    call(sys.executable, "-m", "pytest", "-k", "released or quick_start", folder=source)

@@ -3,11 +3,16 @@
 import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 import skii
+
+from .stored.interface import interface
+
+STORED = Path(__file__).parent / "stored"
 
 EXTRAS = ["matplotlib", "tqdm", "pandas", "polars", "numba", "dask", "statsmodels"]
 
@@ -50,3 +55,33 @@ def test_no_layer_imports_a_model_but_its_own(package):
     assert not re.search(
         r"^\s*from (\.\.|skii\.)(arma|panel|noncausal)\b", source, re.MULTILINE
     )
+
+
+@pytest.mark.parametrize(
+    "path", sorted(STORED.glob("*.interface.txt")), ids=lambda p: p.name
+)
+def test_released_names_and_arguments_stay(path):
+    released = set(path.read_text().splitlines())
+    assert len(released) > 500
+    assert not released - set(interface())
+
+
+def test_imports_form_no_circle():
+    root, graph = Path(skii.__file__).parent, {}
+    for path in root.rglob("_[a-z]*.py"):
+        found = re.findall(
+            r"^\s*from (\.+)([\w.]+) import", path.read_text("utf-8"), re.M
+        )
+        graph[path] = {
+            path.parents[len(dots) - 1].joinpath(*name.split(".")).with_suffix(".py")
+            for dots, name in found
+        }
+    assert len(list(TopologicalSorter(graph).static_order())) > 50
+
+
+@pytest.mark.parametrize("package", ["plot", "model_selection"])
+def test_displays_and_studies_read_no_private_attribute(package):
+    for path in (Path(skii.__file__).parent / package).glob("*.py"):
+        assert not re.findall(
+            r"\b(?!self\b)[a-z]\w*\._[a-z]\w*(?![\w.]* import)", path.read_text("utf-8")
+        )

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from scipy import stats
 
 from skii import MonteCarloTest, PanelARIndirectCS
@@ -169,6 +170,23 @@ def test_regressor_intervals_cover_and_are_informative():
 
 
 @ignore_skii_warnings
+def test_a_regressors_interval_is_the_union_over_phi():
+    sample = with_regressor(panels(0.6, 1), 0.6)[0]
+    model = PanelARIndirectCS(random_state=0, **LONG).fit(sample)
+    y, x = sample[:, 2].reshape(N_UNITS, -1), REGRESSOR[:, 1:]
+    design = np.c_[x.ravel(), np.repeat(np.eye(N_UNITS), N_PERIODS - 1, axis=0)]
+    given_phi = [
+        sm.OLS((y[:, 1:] - phi * y[:, :-1]).ravel(), design).fit().conf_int(0.025)[0]
+        for phi in model.confidence_set_.at_level(0.025).bounds()[0]
+    ]
+    union = [np.min(given_phi), np.max(given_phi)]
+    assert np.diff(union) > 1.2 * np.diff(given_phi).max()
+    assert model.exog_intervals_[0] == pytest.approx(
+        union, abs=0.03 * np.diff(union)[0]
+    )
+
+
+@ignore_skii_warnings
 @pytest.mark.parametrize("errors", ["normal", stats.t(4)], ids=["normal", "t4"])
 def test_the_variance_test_is_quiet_under_the_stated_law(errors):
     pvalues = [
@@ -178,3 +196,14 @@ def test_the_variance_test_is_quiet_under_the_stated_law(errors):
         for seed, panel in enumerate(panels(0.6, 100, errors=errors))
     ]
     assert stats.kstest(pvalues, "uniform").pvalue > 0.001
+
+
+@ignore_skii_warnings
+def test_a_unit_that_is_left_out_does_not_move_a_zero_start():
+    samples = make_panel_ar(
+        400, 6, ar=0.9, initial="zero", n_panels=2000, random_state=0
+    )
+    samples[:, 1:, :2] = samples[:, 0, 2:] = np.nan
+    assert_size(
+        PanelARIndirectCS(initial="zero", test=TEST), samples, [0.9], n_batches=60
+    )

@@ -4,6 +4,9 @@ import os
 import pickle
 import signal
 import threading
+import warnings
+from itertools import count
+from types import SimpleNamespace
 
 import joblib
 import numpy as np
@@ -19,10 +22,13 @@ from skii import (
     PanelARIndirectCS,
 )
 from skii.datasets import make_arma, make_mar, make_panel_ar
+from skii.exceptions import SpeedWarning
 from skii.inference import _runner
 from skii.model_selection import rejection_rates
 
-from .helpers import SMALL
+from .helpers import SMALL, ignore_doubts
+
+pytestmark = ignore_doubts
 
 SERIES = make_mar(100, lag=0.6, df=2, random_state=0)
 
@@ -88,6 +94,25 @@ def test_worker_processes_change_nothing(serial, monkeypatch, tmp_path):
     assert {threads for pid, threads in seen if pid != os.getpid()} == {1}
 
 
+@pytest.mark.parametrize("backend", ["multiprocessing", "threading"])
+def test_other_back_ends_change_nothing(serial, backend):
+    filters, pools = list(warnings.filters), threadpool_info()
+    with joblib.parallel_config(backend=backend):
+        assert results(2) == serial
+    assert (warnings.filters, threadpool_info()) == (filters, pools)
+
+
+def test_a_slow_fit_says_so_early(monkeypatch):
+    clock = count()
+    monkeypatch.setattr(
+        _runner, "time", SimpleNamespace(perf_counter=lambda: next(clock))
+    )
+    model = spy(len)
+    with pytest.warns(SpeedWarning, match="more seconds.*n_jobs=-1") as seen:
+        model.fit(SERIES)
+    assert len(seen) == 1
+
+
 def test_a_small_fit_starts_no_workers(monkeypatch):
     monkeypatch.setattr(_runner, "_WORTH_WORKERS", 60)
     processes = []
@@ -96,9 +121,9 @@ def test_a_small_fit_starts_no_workers(monkeypatch):
 
 
 def test_tasks_carry_seeds_and_not_paths():
-    model = ARMAIndirectCS(test=MonteCarloTest(9999), grid=[[0.6, 0]], alpha=0.001).fit(
-        SERIES
-    )
+    model = ARMAIndirectCS(
+        test=MonteCarloTest(9999), grid=[[0.6, 0]], alpha=0.001, random_state=0
+    ).fit(SERIES)
     assert len(pickle.dumps(model._problem.tests[0].criteria[0])) < 20_000
 
 

@@ -1,8 +1,16 @@
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 
-from skii import ARMAIndirectCS, ConfidenceSet, MixedCausalAR, PanelARIndirectCS, plot
+from skii import (
+    ARMAIndirectCS,
+    ConfidenceSet,
+    IndirectCS,
+    MixedCausalAR,
+    PanelARIndirectCS,
+    plot,
+)
 from skii.datasets import make_arma, make_mar, make_panel_ar
 from skii.panel import lsdv, nickell_bias
 
@@ -91,7 +99,39 @@ def test_power_curves_share_axes():
     for name in ("long_ar", "first_ar"):
         model = ARMAIndirectCS((1, 0), auxiliary=name, test=SMALL)
         display = plot.PowerDisplay.from_estimator(
-            model, samples, [0.5, -0.9], label=name, ax=ax
+            model, samples, [0.5, -0.9], label=name, ax=ax, random_state=0
         )
         assert line(ax, name).get_ydata().tolist() == display.study.rates[::-1].tolist()
     assert line(ax, "long_ar").get_linestyle() != line(ax, "first_ar").get_linestyle()
+
+
+def test_user_text_stays_text():
+    odd = ["_US$_a_b$", r"$\nonsense{$"]
+    frame = pd.DataFrame(PANEL[:20], index=[f"{odd[0]}{k}" for k in range(20)])
+    own = IndirectCS(
+        lambda p, size, rng: p[0] + p[1] * rng.normal(size=size),
+        lambda x: np.c_[x.mean(axis=1), x.std(axis=1)],
+        dict(zip(odd, [np.linspace(-3, 3, 5), np.linspace(1, 9, 5)])),
+        **OPTIONS,
+    ).fit(SERIES)
+    curves = plot.ImpulseResponseDisplay.from_estimator(
+        FITS["panel"](), comparison=dict.fromkeys(odd, np.ones(41))
+    )
+    assert len(curves.ax_.get_legend().get_texts()) == 4
+    points = [[0, 1], [1, 1]]
+    for display in [
+        curves,
+        plot.ForecastDisplay.from_estimator(PanelARIndirectCS(**OPTIONS).fit(frame)),
+        plot.ConfidenceSetDisplay.from_estimator(own),
+        plot.PValueDisplay.from_estimator(own),
+        plot.BindingFunctionDisplay.from_estimator(own),
+        plot.PowerDisplay.from_estimator(
+            own, [SERIES] * 2, points, label=odd[1], random_state=0
+        ),
+    ]:
+        display.figure_.canvas.draw()
+    assert (
+        own.summary()
+        ._repr_html_()
+        .startswith('<div class="tex2jax_ignore mathjax_ignore"')
+    )

@@ -2,13 +2,17 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
-from skii import MonteCarloTest
+from skii import ARMAIndirectCS, MonteCarloTest
+from skii.datasets import make_arma
 from skii.inference._criterion import Criterion
 from skii.inference._point_test import PointTest
 from skii.inference._runner import running
 from skii.inference._search import search
 from skii.inference._space import Space, correlation_axis
+
+from .helpers import SMALL, ignore_skii_warnings
 
 
 class Box(Space):
@@ -29,12 +33,16 @@ class Ellipsoids(Criterion):
         return observed, np.tile(np.linspace(0, 1, 19), (len(points), 1))
 
 
-def find(centres, root, **options):
+class Smooth(Ellipsoids):
+    observes_alone = True
+
+
+def find(centres, root, kind=Ellipsoids, **options):
     n_params = len(root)
     space = Box([f"x{k}" for k in range(n_params)], [correlation_axis()] * n_params)
     with running() as runner:
         return search(
-            PointTest([Ellipsoids(centres, root)], space, 0.05), None, runner, **options
+            PointTest([kind(centres, root)], space, 0.05), None, runner, **options
         )
 
 
@@ -69,13 +77,20 @@ def test_refinement_finds_the_bounds_and_the_area(root):
 
 
 @pytest.mark.parametrize("n_params", [2, 3, 4, 5])
-def test_adaptive_search_finds_two_tilted_pieces(n_params):
+@pytest.mark.parametrize("kind", [Ellipsoids, Smooth])
+def test_adaptive_search_finds_two_tilted_pieces(n_params, kind):
     rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(n_params, n_params)))[
         0
     ]
     root = np.diag(np.geomspace(6, 40, n_params)) @ rotation
     centres = np.array([[-0.5] * n_params, [0.4] * n_params])
-    region = find(centres, root, adaptive=True).confidence_set
+    region = find(
+        centres,
+        root,
+        kind,
+        adaptive=True,
+        hints=np.zeros((int(kind is Smooth), n_params)),
+    ).confidence_set
     half = half_widths(root)
     assert region.bounds() == pytest.approx(
         np.c_[centres[0] - half, centres[1] + half], abs=0.005
@@ -90,3 +105,39 @@ def test_an_empty_set_reports_the_closest_point(adaptive):
     found = find([[2.0, 0.5]], np.eye(2) * 5, adaptive=adaptive)
     assert found.confidence_set.is_empty
     assert found.best == pytest.approx([0.999, 0.5], abs=0.01)
+
+
+def test_the_effort_does_not_grow_as_a_ridge_gets_thinner():
+    sets = [
+        find([[0, 0]], [[scale, scale], [0.1, 0]]).confidence_set
+        for scale in (10, 1000)
+    ]
+    assert len(sets[1].points) < 2 * len(sets[0].points)
+    assert sets[1].volume == pytest.approx(4 / 1000, rel=0.03)
+    assert [len(sets[1].intervals(name)) for name in sets[1].names] == [1, 1]
+
+
+def test_the_ends_of_an_ellipsoid_in_twelve_dimensions():
+    root = np.diag(np.geomspace(6, 30, 12)) @ stats.ortho_group.rvs(12, random_state=0)
+    options = {"hints": np.full((1, 12), 0.05), "has_one_piece": True}
+    region = find([np.zeros(12)], root, Smooth, **options).confidence_set
+    assert region.bounds()[:, 1] == pytest.approx(half_widths(root), rel=0.02)
+    assert len(region.points) < 1000
+
+
+@ignore_skii_warnings
+@pytest.mark.parametrize(
+    "options", [{}, {"auxiliary": "likelihood"}, {"errors": "robust"}], ids=str
+)
+@pytest.mark.parametrize("point", [(0, 0), (1, -0.5)], ids=str)
+def test_bands_agree_with_a_dense_grid_and_pvalues_are_real(options, point):
+    x = make_arma(100, ar=point[0], ma=point[1], random_state=0)
+    model = ARMAIndirectCS(horizon=12, test=SMALL, random_state=0, **options).fit(x)
+    region, bands = model.confidence_set_, model.irf_bands_[1:]
+    assert np.array_equal(model.pvalue(region.points), region.pvalues)
+    axes = [
+        np.sin(np.linspace(*np.arcsin(ends), 70)).clip(*ends)
+        for ends in region.bounds()
+    ]
+    dense = model.set_params(grid=dict(zip(region.names, axes))).fit(x).irf_bands_[1:]
+    assert np.all((dense - bands) * [-1, 1] <= 0.02 * np.diff(bands))

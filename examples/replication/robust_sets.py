@@ -204,4 +204,4 @@ if __name__ == "__main__":
     show_sizes(run, kinds, 50 if run.quick else 4000)
     show_warnings(run, kinds, 10 if run.quick else 2000)
     show_statsmodels(run, kinds, 5 if run.quick else 2000)
-    show_widths(run, POINTS[:1] if run.quick else POINTS, 2 if run.quick else 100)
+    show_widths(run, POINTS[:1] if run.quick else POINTS, 2 if run.quick else 40)

@@ -283,3 +283,9 @@ class ConfidenceSet(Stored):
         ranges = (f"{n} in {format_intervals(self.intervals(n))}" for n in self.names)
         content = "empty" if self.is_empty else ", ".join(ranges)
         return f"<ConfidenceSet, {100 * (1 - self.alpha):g}%: {content}>"
+
+
+def tiles_of(region: ConfidenceSet) -> Array:
+    """Quadrilaterals that cover a searched set in the plane, shape (n_tiles, 4, 2)."""
+    tiles = region._layout and region._layout.tiles
+    return np.empty((0, 4, 2)) if tiles is None else region.points[tiles]

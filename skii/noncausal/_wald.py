@@ -96,9 +96,12 @@ class WaldTest:
         n_params = len(root)
         if n_params <= 2:
             return np.vstack([_unit(root.T), -_unit(root.T)])
-        n_targets = self.space.targets(self.estimate[None]).shape[1]
-        signs, columns = np.repeat([1, -1], n_targets), np.tile(np.arange(n_targets), 2)
-        directions, found = np.zeros((2 * n_targets, n_params)), []
+        # Far out, the direction changes slowly from one horizon to the next.
+        far = np.abs(self.space.horizons)
+        is_used = (far <= 40) | np.isin(far, np.geomspace(40, max(far[0], 40), 20).round())
+        own = np.flatnonzero(np.append(np.ones(n_params), is_used))
+        signs, columns = np.repeat([1, -1], len(own)), np.tile(own, 2)
+        directions, found = np.zeros((len(columns), n_params)), []
         for _ in range(4):
             offsets = directions @ root
             centres = self.estimate + 0.999 * self._shrink(offsets)[:, None] * offsets
@@ -112,7 +115,7 @@ class WaldTest:
 
     def _own_targets(self, points: Array, columns: Array) -> Array:
         """For each row of points (n_rows, n_points, n_params), the target in its column."""
-        step = max(_FLOATS_IN_BLOCK // points[:, :, 0].size, 1)
+        step = max(_FLOATS_IN_BLOCK // (points.shape[1] * len(self.space.horizons)), 1)
         values = []
         for start in range(0, len(points), step):
             block, own = points[start : start + step], columns[start : start + step]

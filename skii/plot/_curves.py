@@ -10,7 +10,7 @@ from ..inference import MonteCarloResult
 from ..inference._base import final_estimator, problem_of
 from ..inference._runner import running
 from ..model_selection import RejectionRates, rejection_rates
-from ._style import BLUE, CYCLE, GREY, SKY, VERMILION, Display, position_of
+from ._style import BLUE, CYCLE, GREY, SKY, VERMILION, Display, as_text, position_of
 
 
 class BindingFunctionDisplay(Display):
@@ -112,7 +112,7 @@ class BindingFunctionDisplay(Display):
             label="binding function",
         )
         ax.plot(self.values, self.observed, color=VERMILION, ls="--", label="data")
-        ax.set(xlabel=self.name, ylabel="auxiliary statistic")
+        ax.set(xlabel=as_text(self.name), ylabel="auxiliary statistic")
         ax.legend()
         return self
 
@@ -229,13 +229,17 @@ class PowerDisplay(Display):
         values, rates = study.points[order, varying[0]], study.rates[order]
         margin = 2 * study.standard_errors[order]
         ax.plot(
-            values, rates, color=colour, ls=dashes, label=self.label or "rejection rate"
+            values,
+            rates,
+            color=colour,
+            ls=dashes,
+            label=as_text(self.label or "rejection rate"),
         )
         ax.fill_between(
             values, rates - margin, rates + margin, color=colour, alpha=0.2, lw=0
         )
         ax.set(
-            xlabel=f"tested {study.names[varying[0]]}",
+            xlabel=as_text(f"tested {study.names[varying[0]]}"),
             ylabel="rejection rate",
             ylim=(0, 1.02),
         )

@@ -9,7 +9,7 @@ from .._typing import Array
 from ..inference._base import final_estimator
 from ..inference._diagnostics import ResidualDiagnostics
 from ..noncausal import MixedCausalAR
-from ._style import BLUE, GREY, SKY, VERMILION, Display
+from ._style import BLUE, GREY, SKY, VERMILION, Display, as_text
 
 
 class ResidualDisplay(Display):
@@ -69,7 +69,7 @@ class ResidualDisplay(Display):
             quantiles = stdtrit(self.df, np.arange(1, n + 1) / (n + 1))
         law.plot(quantiles, np.sort(self.residuals), ".", color=BLUE, ms=4)
         law.plot(quantiles, quantiles, color=VERMILION, ls="--", lw=1)
-        law.set(xlabel=f"quantile of {name}", ylabel="residual / scale")
+        law.set(xlabel=as_text(f"quantile of {name}"), ylabel="residual / scale")
         _ask(law, "Do the tails fit the law?", tests.law_pvalue)
 
         _ask(

@@ -8,7 +8,18 @@ from .._extras import require
 from .._typing import Array
 from ..inference import ConfidenceSet
 from ..inference._base import final_estimator
-from ._style import BLUE, GREY, SKY, VERMILION, Display, level, position_of, say_empty
+from ..inference._confidence_set import tiles_of
+from ._style import (
+    BLUE,
+    GREY,
+    SKY,
+    VERMILION,
+    Display,
+    as_text,
+    level,
+    position_of,
+    say_empty,
+)
 
 _CORNERS = {
     "lower left": (0, 0),
@@ -79,7 +90,7 @@ class PValueDisplay(Display):
                 min(high + span, values[-1] + margin),
             )
         ylabel = "p-value" if len(region.names) == 1 else "largest p-value"
-        ax.set(xlabel=region.names[axis], ylabel=ylabel, ylim=(0, 1.02))
+        ax.set(xlabel=as_text(region.names[axis]), ylabel=ylabel, ylim=(0, 1.02))
         ax.legend()
         return self
 
@@ -95,6 +106,17 @@ def _profile(region: ConfidenceSet, axis: int) -> tuple[Array, Array]:
     order = np.lexsort((-region.pvalues, bins))
     chosen = order[np.unique(bins[order], return_index=True)[1]]
     return values[chosen], region.pvalues[chosen]
+
+
+def _fill_tiles(ax: Any, tiles: Array) -> None:
+    """One shape from quadrilaterals: their outline is drawn first, and half covered by them."""
+    collections, colours = (
+        require("matplotlib.collections", "plot"),
+        require("matplotlib.colors", "plot"),
+    )
+    fill = 0.6 * np.array(colours.to_rgb(SKY)) + 0.4
+    ax.add_collection(collections.PolyCollection(tiles, color=BLUE, lw=2.2))
+    ax.add_collection(collections.PolyCollection(tiles, color=fill, lw=0.6))
 
 
 class ConfidenceSetDisplay(Display):
@@ -174,7 +196,9 @@ class ConfidenceSetDisplay(Display):
     def _region(self, ax: Any) -> None:
         region = self.confidence_set
         points, first = np.unique(region.points, axis=0, return_index=True)
-        if np.linalg.matrix_rank(points - points[0]) < 2:
+        if len(tiles := tiles_of(region)):
+            _fill_tiles(ax, tiles)
+        elif np.linalg.matrix_rank(points - points[0]) < 2:
             self._scatter(ax, [0, 1])
         elif not region.is_empty:
             # Triangles are chosen on the scale of the set, so that a thin one keeps its shape.
@@ -201,7 +225,12 @@ class ConfidenceSetDisplay(Display):
         low, high = region.points.min(axis=0), region.points.max(axis=0)
         margin = np.where(high > low, 0.03 * (high - low), 0.1)
         xlim, ylim = zip(low - margin, high + margin)
-        ax.set(xlabel=region.names[0], ylabel=region.names[1], xlim=xlim, ylim=ylim)
+        ax.set(
+            xlabel=as_text(region.names[0]),
+            ylabel=as_text(region.names[1]),
+            xlim=xlim,
+            ylim=ylim,
+        )
         if region.is_empty:
             say_empty(ax)
             ax.legend()
@@ -239,7 +268,10 @@ class ConfidenceSetDisplay(Display):
                 continue
             self._scatter(ax, [column, row + 1])
             self._marks(ax, [column, row + 1])
-            ax.set(xlabel=region.names[column], ylabel=region.names[row + 1])
+            ax.set(
+                xlabel=as_text(region.names[column]),
+                ylabel=as_text(region.names[row + 1]),
+            )
             ax.set(xlim=limits[column], ylim=limits[row + 1])
         label = (
             "empty set: model rejected"

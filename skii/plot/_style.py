@@ -49,6 +49,12 @@ class Display:
         return self.ax_
 
 
+def as_text(label: Any) -> str:
+    """A user's words, which Matplotlib must neither read as mathematics nor hide from a legend."""
+    text = str(label).replace("$", r"\$")
+    return " " * text.startswith("_") + text
+
+
 def level(alpha: float) -> str:
     return f"{100 * (1 - alpha):g}%"
 

@@ -10,7 +10,7 @@ from ..arma import ARMAIndirectCS
 from ..inference._base import DynamicEstimator, final_estimator, past_of
 from ..noncausal import MixedCausalAR
 from ..panel import PanelARIndirectCS
-from ._style import BLUE, CYCLE, GREY, SKY, Display, level, say_empty
+from ._style import BLUE, CYCLE, GREY, SKY, Display, as_text, level, say_empty
 
 
 class ImpulseResponseDisplay(Display):
@@ -112,9 +112,9 @@ class ImpulseResponseDisplay(Display):
         )
         for k, (label, curve) in enumerate(curves.items()):
             colour, dashes = CYCLE[1 + k % (len(CYCLE) - 1)]
-            ax.plot(self.horizons, curve, color=colour, ls=dashes, label=label)
+            ax.plot(self.horizons, curve, color=colour, ls=dashes, label=as_text(label))
         ax.axhline(0, color=GREY, lw=0.6)
-        ax.set(xlabel="horizon", ylabel=self.ylabel)
+        ax.set(xlabel="horizon", ylabel=as_text(self.ylabel))
         ax.locator_params(axis="x", integer=True)
         ax.legend()
         return self
@@ -222,7 +222,7 @@ class ForecastDisplay(Display):
             ls="--",
             label="mean forecast",
         )
-        ax.set(xlabel="periods ahead", ylabel=self.ylabel)
+        ax.set(xlabel="periods ahead", ylabel=as_text(self.ylabel))
         ax.locator_params(axis="x", integer=True)
         ax.legend()
         return self
