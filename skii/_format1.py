@@ -10,6 +10,7 @@ holds changes its attributes, mend it in ``_revive``.
 import sys
 from dataclasses import dataclass
 from importlib import import_module
+from inspect import signature
 from types import ModuleType
 from typing import Any
 
@@ -18,7 +19,10 @@ from sklearn.base import BaseEstimator
 
 from ._storage import MIGRATIONS, decode, encode
 from .arma import ARMAIndirectCS
+from .arma._distance import ARMADistance
+from .arma._likelihood import ARMALikelihoodRatio
 from .arma._shocks import LawDraws
+from .arma._space import ARMASpace, Order
 from .auxiliary._plugin import describe_auxiliary
 from .exceptions import AccuracyWarning, _warn
 from .inference import ConfidenceSet
@@ -29,11 +33,16 @@ from .noncausal import MixedCausalAR, ResidualDiagnostics
 from .noncausal._fit import Standardised
 from .noncausal._wald import WaldTest
 from .panel import PanelARIndirectCS
+from .panel._design import Design
+from .panel._distance import RatioDistance
+from .panel._process import PanelSpace
+from .panel._recursion import RecursiveLSDV
 
 # What became of each class that is no longer where it was; None if it is gone.
 _MOVED: dict[str, type | None] = {
     "skii.inference._confidence_set.Layout": Layout,
     "skii.arma._sweep.Simulation": LawDraws,
+    "skii.arma._process.ARMASpace": ARMASpace,
     "skii.noncausal._diagnostics.ResidualDiagnostics": ResidualDiagnostics,
 }
 # The fingerprint of the random stream under the versions of NumPy that 0.1.0 ran on.
@@ -60,6 +69,10 @@ def install() -> None:
 def _migrate(target: Any, state: dict[str, Any]) -> dict[str, Any]:
     if isinstance(target, ConfidenceSet):
         return _set_record(state)
+    # Parameters that came later get their defaults.
+    base = next((kind for kind in _READERS if isinstance(target, kind)), None)
+    arguments = signature(base).parameters.values() if base else ()
+    state = {**{item.name: item.default for item in arguments}, **state}
     attributes = {k: v for k, v in state.items() if k not in _WORKING_OBJECTS}
     origin = _origin(type(target), state) if "_point_test" in state else None
     return {"attributes": encode(attributes), "origin": origin}
@@ -212,6 +225,16 @@ def _revive(value: Any) -> Any:
         return state
     where, name = state.pop(_CLASS_KEY).rsplit(".", 1)
     revived = object.__new__(getattr(import_module(where), name))
+    if isinstance(revived, ARMASpace):
+        return ARMASpace(Order(*state["order"]), state["unit_root"], state["horizon"])
+    if isinstance(revived, PanelSpace):
+        return PanelSpace(state["horizon"])
+    if isinstance(revived, Design):
+        state["order"] = 1
+    if isinstance(revived, RatioDistance) and not state["simulation"].has_moments:
+        revived = object.__new__(RecursiveLSDV)
+    if isinstance(revived, ARMADistance | ARMALikelihoodRatio):
+        state["order"] = Order(*state["simulation"].process.order)
     vars(revived).update(state)
     return revived
 

@@ -1,6 +1,7 @@
 """Lag polynomials ``1 - a_1 z - ... - a_p z^p``, in batches along leading axes."""
 
 import numpy as np
+from scipy.signal import lfilter
 
 from ._typing import Array
 
@@ -54,3 +55,37 @@ def impulse_response(ar: Array, ma: Array, horizon: int) -> Array:
         for lag in range(1, min(h, ar.shape[1]) + 1):
             response[h] += ar[:, lag - 1] * response[h - lag]
     return response[: horizon + 1].T
+
+
+def half_life(ar: Array, ma: Array) -> Array:
+    """Where the size of the response last falls through one half; infinite if it never does.
+
+    Between whole horizons the decay is taken as geometric, so an AR(1) gives
+    log(1/2) / log|ar|. So it is past the last horizon that is computed.
+    """
+    horizon = 24 + 4 * max(ar.shape[1], ma.shape[1])
+    lives, left = np.empty(len(ar)), np.arange(len(ar))
+    sizes = np.abs(impulse_response(ar, ma, horizon - 1))
+    while True:
+        earlier, later = (part.max(axis=1) for part in np.split(sizes, 4, axis=1)[2:])
+        last = horizon - 1 - np.argmax(sizes[:, ::-1] >= 0.5, axis=1)
+        pair = np.take_along_axis(
+            sizes, np.minimum(last[:, None] + [0, 1], horizon - 1), 1
+        )
+        with np.errstate(all="ignore"):
+            crossing = last + np.log(2 * pair[:, 0]) / np.log(pair[:, 0] / pair[:, 1])
+            rate = np.log(earlier / later) / (horizon / 4)
+            beyond = np.where(
+                rate > 1e-11, 0.75 * horizon + np.log(2 * later) / rate, np.inf
+            )
+        lives[left] = np.where(later < 0.5, crossing, beyond)
+        is_settled = (later < 0.5) & (later <= earlier + 1e-9)
+        # A single real root, which is all that an ARMA(1, q) has, decays geometrically.
+        left = left[~is_settled & (ar.shape[1] > 1) & np.isfinite(later)]
+        if not len(left) or horizon > 1500:
+            return lives
+        horizon *= 6
+        impulse = np.eye(1, horizon)[0]
+        sizes = np.abs(
+            [lfilter(np.append(1, ma[k]), np.append(1, -ar[k]), impulse) for k in left]
+        )

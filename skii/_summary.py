@@ -1,11 +1,15 @@
 """What ``summary()`` returns."""
 
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
+from typing import Any
 
 import numpy as np
+
+from .inputs._frames import make_frame
 
 _WIDTH = 78
 
@@ -14,6 +18,8 @@ def format_number(value: float) -> str:
     """Four decimals where they are informative, else four significant digits."""
     if np.isnan(value):
         return "n/a"
+    if np.isinf(value):
+        return f"{value:.0f}"
     if value == 0 or 1e-3 <= abs(value) < 1e5:
         return f"{value:.4f}"
     return f"{value:.3e}"
@@ -23,6 +29,40 @@ def format_intervals(intervals: Iterable[Iterable[float]]) -> str:
     """A union of intervals as text."""
     pieces = [f"[{format_number(a)}, {format_number(b)}]" for a, b in intervals]
     return " U ".join(pieces) or "empty"
+
+
+def table_of(
+    names: Sequence[str], columns: dict[str, Any], sets: Sequence[Any], alpha: float
+) -> dict[str, Any]:
+    """A Summary's ``table`` and ``numbers``. ``sets`` list the intervals of the first names."""
+    sets = [*sets, *[None] * (len(names) - len(sets))]
+    table = [["", *columns, f"{100 * (1 - alpha):g}% set"]]
+    for name, pieces, *values in zip(names, sets, *columns.values()):
+        shown = "" if pieces is None else format_intervals(pieces)
+        table.append([name, *map(format_number, values), shown])
+    numbers = {
+        **{name: list(map(float, values)) for name, values in columns.items()},
+        "lower": [float(pieces[0][0]) if pieces else np.nan for pieces in sets],
+        "upper": [float(pieces[-1][1]) if pieces else np.nan for pieces in sets],
+    }
+    return {"table": table, "numbers": numbers}
+
+
+_LATEX = {
+    **{mark: "\\" + mark for mark in "_%&$#{}"},
+    **{mark: f"${mark}$" for mark in "<>|"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "[": "{[}",
+    "] U [": r"] $\cup$ {[}",
+}
+
+
+def _latex(text: str) -> str:
+    text = re.sub(r"\] U \[|.", lambda found: _LATEX.get(found[0], found[0]), text)
+    text = re.sub(r"(?<![\w.])inf(?=[,\]]|$| )", r"$\\infty$", text)
+    return re.sub(r"(?<![\w.])-(?=\d|\$\\infty)", "$-$", text).replace("$-$$", "$-")
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,18 +79,96 @@ class Summary:
         The coefficients; the first row is the header.
     notes : list of str
         Assumptions and cautions.
+    numbers : dict of str -> list of float
+        The table's columns in full precision, with the ends of each set as ``lower`` and ``upper``.
     """
 
     title: str
     facts: list[tuple[str, str]]
     table: list[list[str]]
     notes: list[str]
+    numbers: dict[str, list[float]] | None = None
+
+    def to_frame(self) -> Any:
+        """The coefficients as numbers. Needs the ``pandas`` extra.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each parameter. ``lower`` and ``upper`` span all pieces of its set.
+        """
+        header, *rows = self.table
+        numbers = self.numbers or {
+            name: [float(row[k].replace("n/a", "nan")) for row in rows]
+            for k, name in enumerate(header[1:-1], start=1)
+        }
+        return make_frame(numbers, [row[0] for row in rows])
+
+    def to_markdown(self) -> str:
+        """The whole report as Markdown.
+
+        Returns
+        -------
+        str
+            Two pipe tables and the notes, with names escaped.
+        """
+
+        def text(cell: str) -> str:
+            return re.sub(r"([\\`*_|$<>\[\]~&#])", r"\\\1", " ".join(cell.split()))
+
+        def table(header: Sequence[str], *rows: Sequence[str], align: str) -> str:
+            lines = [map(text, header), [":--", *[align] * (len(header) - 1)]]
+            lines += [map(text, row) for row in rows]
+            return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+        parts = [
+            table(*self.table, align="--:"),
+            table(["", ""], *self.facts, align=":--"),
+        ]
+        return (
+            "\n\n".join([f"**{text(self.title)}**", *parts, *map(text, self.notes)])
+            + "\n"
+        )
+
+    def to_latex(self) -> str:
+        """The whole report as a LaTeX table that needs no package.
+
+        Returns
+        -------
+        str
+            A ``table`` environment, with names escaped.
+        """
+
+        def rows(cells: Iterable[Sequence[str]]) -> list[str]:
+            return [" & ".join(map(_latex, row)) + r" \\" for row in cells]
+
+        header, *body = self.table
+        return "\n".join(
+            [
+                r"\begin{table}[htbp]",
+                rf"\centering\caption{{{_latex(self.title)}}}\smallskip",
+                rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}",
+                *(r"\hline", *rows([header]), r"\hline", *rows(body), r"\hline"),
+                r"\end{tabular}\par\medskip\footnotesize",
+                r"\begin{tabular}{lp{0.6\linewidth}}",
+                *rows(self.facts),
+                r"\end{tabular}\par\medskip",
+                rf"\parbox{{0.9\linewidth}}{{{_latex(' '.join(self.notes))}}}",
+                r"\end{table}",
+                "",
+            ]
+        )
 
     def __repr__(self) -> str:
         label = max(len(name) for name, _ in self.facts) + 2
         widths = [max(map(len, column)) for column in zip(*self.table)]
         lines = [self.title, "=" * _WIDTH]
-        lines += [f"{name:<{label}}{value}" for name, value in self.facts]
+        lines += [
+            textwrap.fill(
+                f"{name:<{label}}{value}", _WIDTH + 22, subsequent_indent=" " * label
+            )
+            for name, value in self.facts
+        ]
         lines.append("-" * _WIDTH)
         for name, *cells in self.table:
             padded = [cell.rjust(width) for cell, width in zip(cells, widths[1:])]

@@ -12,6 +12,7 @@ from skii import ARMAIndirectCS, MonteCarloTest, use_numba
 from skii._random import ErrorLaw
 from skii.arma._mixture import alternatives
 from skii.arma._process import N_BURN_IN, Process
+from skii.arma._space import Order
 from skii.auxiliary import Autocorrelation, LongAR, TwoSidedAR
 from skii.datasets import make_arma
 from skii.inputs._options import check_law
@@ -123,7 +124,7 @@ def test_likelihood_ratio_against_dense_matrices(ar, ma, trend, initial):
     ).fit(x)
     design = np.vander(np.arange(30.0), len(trend.strip("n")))
     series = np.column_stack([x, *plain_paths(model, ar, ma)])
-    ar_parts, ma_parts = alternatives(order, 30)
+    ar_parts, ma_parts = alternatives(Order(*order), 30)
     heights = [
         dense_log_likelihood(series, a, b, design, initial)
         for a in ar_parts

@@ -39,8 +39,7 @@ def test_many_replications(options):
         grid=grid, test=MonteCarloTest(4999), random_state=0, **options
     )
     assert (
-        peak(model, make_arma(500, ar=0.6, ma=0.3, random_state=0))
-        < 3 * 8 * 5099 * 500
+        peak(model, make_arma(500, ar=0.6, ma=0.3, random_state=0)) < 3 * 8 * 5099 * 500
     )
 
 

@@ -14,6 +14,7 @@ from ..auxiliary._series import MomentAuxiliary
 from ..inference._criterion import Distance
 from ..inference._monte_carlo import MonteCarloTest
 from ._shocks import Source
+from ._space import Order
 from ._sweep import Sweep, same_ar
 
 NAMED = {
@@ -125,21 +126,25 @@ class ARMADistance(Distance):
         self,
         test: MonteCarloTest,
         simulation: Source,
+        order: Order,
         auxiliary: MomentStatistics | PathStatistics,
         samples: Array,
     ) -> None:
         super().__init__(test, simulation.seed, auxiliary.blocks)
-        self.simulation, self.auxiliary = simulation, auxiliary
+        self.simulation, self.order, self.auxiliary = simulation, order, auxiliary
         self.observed = auxiliary.observe(samples)
-        self.n_shared, self.n_floats = simulation.process.order[0], simulation.n_floats
+        self.n_shared, self.n_floats = order.ar, simulation.n_floats
         is_swept = (
             isinstance(auxiliary, MomentStatistics)
             and self.n_shared <= 1
             and simulation.is_shared
+            and not order.is_seasonal
         )
         self.chunk_size = 512 if is_swept else 48
 
     def batches(self, points: Array) -> Iterator[tuple[Array, Array]]:
         draws = self._cached(lambda: self.auxiliary.prepare(self.simulation))
-        for simulated in self.auxiliary.simulate(self.simulation, draws, points):
+        for simulated in self.auxiliary.simulate(
+            self.simulation, draws, self.order.expand(points)
+        ):
             yield self.observed[:, None], simulated

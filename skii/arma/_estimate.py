@@ -1,25 +1,21 @@
 """The point that fits best, and its conventional standard errors. No seed enters either."""
 
-from collections.abc import Callable
-
 import numpy as np
-from scipy.optimize import minimize
 from scipy.signal import lfilter
 from scipy.stats import qmc
 
 from .._typing import Array
+from ..inference._descent import Objective, descend
 from ._inverse import Data, Inverse
-from ._process import ARMASpace
 from ._score import ScoreStatistic
+from ._space import ARMASpace
 from ._weights import DF, projector, reweight
 
-Objective = Callable[[Array], Array]
-_STEP = 1e-6
 _FLOATS_IN_BATCH = 500_000
 
 
 def in_batches(function: Objective, points: Array, data: Data) -> Array:
-    step = max(_FLOATS_IN_BATCH // (len(data.values) * (4 + points.shape[1])), 1)
+    step = max(_FLOATS_IN_BATCH // (len(data.values) * (4 + 2 * points.shape[1])), 1)
     return np.concatenate(
         [function(points[k : k + step]) for k in range(0, len(points), step)]
     )
@@ -32,31 +28,6 @@ def deviance(points: Array, space: ARMASpace, data: Data) -> Array:
     )
 
 
-def _descend(objective: Objective, start: Array, space: ARMASpace) -> Array:
-    """A local minimum, from and in search coordinates."""
-    low, high = space.box.T
-    steps, n = _STEP * np.eye(len(start)), len(start)
-    # The first step has unit length: in these units that does not leap across the box.
-    unit = 0.05
-
-    def with_gradient(scaled: Array) -> tuple[float, Array]:
-        at = unit * scaled
-        around = np.clip(np.vstack([at + steps, at - steps, at]), low, high)
-        values = objective(space.to_points(around))
-        widths = np.diag(around[:n] - around[n:-1]) / unit
-        return values[-1], (values[:n] - values[n:-1]) / widths
-
-    found = minimize(
-        with_gradient,
-        start / unit,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=space.box / unit,
-        options={"ftol": 1e-11, "gtol": 1e-5, "maxfun": 40 + 20 * n},
-    )
-    return np.clip(unit * found.x, low, high)
-
-
 def likelihood_maxima(space: ARMASpace, data: Data, hints: Array) -> Array:
     """Search coordinates of local maxima, highest first."""
     n_params, (low, high) = len(space.names), space.box.T
@@ -65,13 +36,13 @@ def likelihood_maxima(space: ARMASpace, data: Data, hints: Array) -> Array:
     starts = starts[np.argsort(deviance(space.to_points(starts), space, data))]
     chosen = starts[:1]
     # An autoregression has one maximum.
-    while space.order[1] and len(chosen) < 4:
+    while space.order.lags[1] and len(chosen) < 4:
         apart = np.abs(starts[:, None] - chosen).max(axis=2).min(axis=1) > 0.4
         chosen = np.vstack([chosen, starts[np.argmax(apart)]])
     level = deviance(space.to_points(starts[:1]), space, data)
     maxima = np.array(
         [
-            _descend(lambda at: deviance(at, space, data) - level, x, space)
+            descend(lambda at: deviance(at, space, data) - level, x, space)
             for x in chosen
         ]
     )
@@ -85,11 +56,7 @@ def score_values(
 ) -> Array:
     """The first sample's statistic, or Q alone."""
 
-    def values(at: Array) -> Array:
-        if guarded:
-            return criterion.observe(at)[:, 0]
-        return criterion.parts(at, 0, False)[0][:, :, 0].sum(axis=0)
-
+    values = (lambda at: criterion.observe(at)[:, 0]) if guarded else criterion.main
     return in_batches(values, points, criterion.data)
 
 
@@ -97,8 +64,7 @@ def score_root(criterion: ScoreStatistic, starts: Array) -> Array:
     """Of the points where Q is least, the one with the smallest statistic."""
     space = criterion.space
     roots = [
-        _descend(lambda at: score_values(criterion, at, False), x, space)
-        for x in starts
+        descend(lambda at: score_values(criterion, at, False), x, space) for x in starts
     ]
     points = space.to_points(np.vstack([roots, starts]))
     # A start wins only if the way to each root led somewhere clearly worse.

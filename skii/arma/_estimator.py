@@ -5,26 +5,27 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._random import Stream, generator
 from .._summary import Summary
 from .._typing import Array, RandomState
-from ..inference._base import DynamicEstimator
+from ..inference._base import PARAMETERS, DynamicEstimator
 from ..inference._diagnostics import ResidualDiagnostics
+from ..inference._interval import exog_intervals
 from ..inference._monte_carlo import MonteCarloTest
+from ..inference._persistence import half_life_interval
 from ..inference._runner import running
-from ..inputs._options import check_choice, check_integer, check_order
+from ..inputs._options import check_choice, check_integer
+from ..inputs._sample import fields_of
 from ..inputs._series import (
     Series,
     SeriesReader,
     read_future_exog,
 )
-from . import _report
-from ._cleaning import TREND_NAMES, deterministic_terms
+from . import _forecast, _report
+from ._cleaning import TREND_NAMES
 from ._model import FittedARMA
-from ._problem import ARMAProblem
-from ._process import ARMASpace
-
-MAX_COEFFICIENTS = 6
+from ._order import MAX_COEFFICIENTS, check_orders, choose_order
+from ._problem import FITTING, MAX_FOR_DISTANCE, ARMAProblem, ARMASample
+from ._space import ARMASpace
 
 
 class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
@@ -48,14 +49,18 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
 
     Parameters
     ----------
-    order : (int, int), default=(1, 1)
-        The AR and MA orders, with a sum of at most 6.
+    order : (p, q), (p, d, q), "aic" or "bic", default=(1, 1)
+        The AR and MA orders, and how often to difference. A criterion chooses p and q from
+        the data, which makes the set approximate.
+    seasonal_order : (P, D, Q, s), optional
+        The same at the period s. There can be 12 coefficients in all.
     auxiliary : str, transformer or FeatureUnion, default="auto"
         The statistic. ``"average"`` is the paper's mean of the ``"two_sided"``,
         ``"long_ar"`` and ``"autocorrelation"`` distances, and ``"first_ar"`` its
         simplified one. ``"likelihood"`` gives the narrowest bands under a stated law.
         ``"score"`` gives less weight to volatile periods. ``"auto"`` is ``"score"`` for
-        robust errors, and otherwise ``"average"``.
+        robust errors, seasonal models and more than six coefficients, and otherwise
+        ``"average"``.
     test : MonteCarloTest, optional
         The default has 199 replications and 100 calibration paths.
     errors : "normal", "robust", frozen SciPy distribution, or list of laws, default="normal"
@@ -64,12 +69,12 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
         warns if its residuals contradict the law. ``"robust"`` states none: it flips
         the signs of the tested point's own residuals.
     trend : {"c", "ct", "n"}, default="c"
-        A constant, a constant and a linear trend, or neither.
+        A constant, a constant and a linear trend, or neither, after differencing.
     initial : {"stationary", "zero"}, default="stationary"
         Whether the process has always run, or values and shocks before the sample
         are zero.
     grid : None, "adaptive", float, dict or array-like, default=None
-        None refines a grid near the set, and searches adaptively above two
+        None follows the boundary of the set, and searches adaptively above two
         coefficients. A step, a dict of name -> values, or an array of shape
         (n_points, n_params) tests exactly those points.
     missing : {"raise", "drop", "interpolate"}, default="raise"
@@ -82,6 +87,10 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
         The columns of regressors.
     time : str or int, optional
         The column to sort by, if it cannot be told from the others.
+    history : {"auto", "fit", "none"}, default="auto"
+        Whether ``predict`` and ``score`` continue from the fitted data. ``"auto"`` does when
+        the rows' dates, periods or integer index say that they follow it; ``"fit"`` also
+        does for bare arrays.
     alpha : float, default=0.05
         One minus the coverage.
     horizon : int, default=40
@@ -100,7 +109,7 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
         ``"score"`` they fit best, whatever the seed; under a distance they are the least
         rejected point. They stay within the range of a ``grid`` of your own.
     param_names_ : list of str
-        ``ar.L1, ..., ma.L1, ...``, then the names of ``exog``.
+        ``ar.L1, ..., ma.L1, ..., ar.S.L12, ..., ma.S.L12, ...``, then the names of ``exog``.
     standard_errors_ : ndarray of shape (n_params,)
         Conventional errors, for comparison: from the information matrix under
         ``"likelihood"``, sandwich ones under ``"score"`` or a robust likelihood, and
@@ -109,16 +118,27 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
     confidence_set_ : ConfidenceSet
         The set for the AR and MA coefficients.
     irf_, cumulative_irf_ : ndarray of shape (horizon + 1,)
-        Responses to a unit shock at ``params_``, and their running sums.
+        Responses of the series as given to a unit shock at ``params_``, and their running sums.
     irf_horizons_ : ndarray of shape (horizon + 1,)
         0 to ``horizon``.
     irf_bands_, cumulative_irf_bands_ : ndarray of shape (horizon + 1, 2)
         Simultaneous bands; NaN if the set is empty.
+    order_ : (int, int, int)
+        The (p, d, q) that was fitted.
+    half_life_ : float
+        Where the size of the response last falls through one half; infinite if it never does.
+    half_life_interval_ : ndarray of shape (2,)
+        Its range over the set.
+    unit_root_pvalue_ : float or None
+        The largest p-value found among points with an AR unit root; None if there are none.
+    exog_intervals_ : ndarray of shape (n_exog, 2)
+        An interval for each regressor that allows for the uncertain ARMA coefficients.
     specification_pvalue_ : float
         A test of the order. Under a distance it is the set's largest p-value, and under
         ``"likelihood"`` that of the ``"average"`` distance. Under ``"score"``, and for a
-        robust likelihood, it is a portmanteau test at the estimate.
-    residuals_ : ndarray of shape (n_observations_,)
+        robust likelihood, it is a portmanteau test at the estimate, which also overrules a
+        distance if it rejects at 0.5%.
+    residuals_ : ndarray of shape (n_residuals,)
         One-step errors at ``params_`` in time order, each scaled to the variance of a shock.
     trend_coef_ : ndarray of shape (0,), (1,) or (2,)
         The constant and the slope, by generalised least squares.
@@ -141,6 +161,13 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
     (41, 2)
     """
 
+    _sample_type = ARMASample
+
+    order_: tuple[int, int, int]
+    half_life_: float
+    half_life_interval_: Array
+    unit_root_pvalue_: float | None
+    exog_intervals_: Array
     specification_pvalue_: float
     trend_coef_: Array
     scale_: float
@@ -150,8 +177,9 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
 
     def __init__(
         self,
-        order: tuple[int, int] = (1, 1),
+        order: tuple[int, ...] | str = (1, 1),
         *,
+        seasonal_order: tuple[int, int, int, int] | None = None,
         auxiliary: Any = "auto",
         test: MonteCarloTest | None = None,
         errors: Any = "normal",
@@ -162,6 +190,7 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
         target: Any = None,
         exog: Any = None,
         time: Any = None,
+        history: str = "auto",
         alpha: float = 0.05,
         horizon: int = 40,
         n_jobs: int | None = None,
@@ -169,6 +198,7 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
         random_state: RandomState = None,
     ) -> None:
         self.order = order
+        self.seasonal_order = seasonal_order
         self.auxiliary = auxiliary
         self.test = test
         self.errors = errors
@@ -179,14 +209,16 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
         self.target = target
         self.exog = exog
         self.time = time
+        self.history = history
         self.alpha = alpha
         self.horizon = horizon
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state
 
-    def _pose(self, samples: list[Series], seed: int) -> ARMAProblem:
-        order = check_order(self.order, "(AR order, MA order)", MAX_COEFFICIENTS)
+    def _pose(self, samples: list[Any], seed: int) -> ARMAProblem:
+        samples = [ARMASample(**fields_of(sample)) for sample in samples]
+        order = check_orders(samples[0].order or self.order, self.seasonal_order)
         trend = check_choice(self.trend, "trend", list(TREND_NAMES))
         initial = check_choice(self.initial, "initial", ("stationary", "zero"))
         horizon = check_integer(self.horizon, "horizon", 0, 2000)
@@ -206,7 +238,17 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
         )
 
     def _fit(self, X: Any, seed: int) -> ARMAProblem:
-        problem = self._pose([self._read(X)], seed)
+        series = self._read(X)
+        if isinstance(self.order, str):
+            is_any = isinstance(self.auxiliary, str) and self.auxiliary in (
+                "auto",
+                *FITTING,
+            )
+            limit = MAX_COEFFICIENTS if is_any else MAX_FOR_DISTANCE
+            trend = check_choice(self.trend, "trend", list(TREND_NAMES))
+            chosen = choose_order(series, self.order, self.seasonal_order, trend, limit)
+            series = ARMASample(**fields_of(series), order=chosen)
+        problem = self._pose([series], seed)
         with running(self.n_jobs, self.verbose) as runner:
             found = problem.search(runner)
             self.params_, self.standard_errors_ = problem.estimate(found)
@@ -233,23 +275,37 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
         )
         self.trend_coef_, self.scale_ = model.coefficients[:n_trend], model.scale
         self.residuals_ = model.residuals
-        self.n_observations_ = int(series.observed.sum())
+        self.n_observations_ = int(problem.samples[0].observed.sum())
+        order, region = problem.space.order, self.confidence_set_
+        self.order_ = order.ar, order.diff, order.ma
+        half_life = problem.space.functions()["half_life"]
+        self.half_life_ = float(half_life(point[None])[0])
+        self.half_life_interval_ = half_life_interval(problem.space, region)
+        # These two simulate, so a stored fit that has them is spared the work.
+        if "unit_root_pvalue_" not in vars(self):
+            self.unit_root_pvalue_ = problem.unit_root_pvalue(region, point)
+            self.exog_intervals_ = exog_intervals(problem, region)
         self._derive_responses(problem.space)
+
+    def _named_interval(self, name: str) -> Array | None:
+        return dict(zip(self._model.series.exog_names, self.exog_intervals_)).get(name)
 
     def _past(self, history: Any = None) -> Array:
         return self._model.series.values
 
-    def _actual_and_predicted(self, X: Any) -> tuple[Array, Array]:
-        series = self._read_like_fit(X)
-        return series.to_rows(series.values), series.to_rows(
-            self._model.predict(series)
+    def _actual_and_predicted(self, sample: Series) -> tuple[Array, Array]:
+        series, start = self._continued(sample, self._model.series)
+        predictions, is_real = self._model.predict(
+            series, start if series is sample else 0
         )
+        actual = np.where(is_real, series.values, np.nan)
+        return series.to_rows(actual), series.to_rows(predictions)
 
     def predict(self, X: Any) -> Array:
-        """Predict each row of X from its earlier rows, at ``params_``.
+        """Predict each row of X from what came before it, at ``params_``.
 
-        A fitted trend is placed by the dates of X if it has them, and otherwise by
-        the level of its earlier rows, starting where the fitted sample ends.
+        That includes the fitted data, as far as ``history`` allows. If nothing says where
+        the rows lie, a fitted trend is placed by the level of their earlier rows.
 
         Parameters
         ----------
@@ -259,9 +315,10 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
         Returns
         -------
         ndarray of shape (n_rows,)
-            Best linear predictions, in the row order of X. The first is the mean.
+            Best linear predictions, in the row order of X. With nothing before it, a row
+            gets the mean; after differencing, such rows do not count in :meth:`score`.
         """
-        return self._actual_and_predicted(X)[1]
+        return self._actual_and_predicted(self._read_like_fit(X))[1]
 
     def forecast(self, steps: int = 1, exog: Any = None) -> Array:
         """Forecast the periods that follow the fitted sample, at ``params_``.
@@ -282,11 +339,17 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
         return self._model.forecast(self._future(steps, exog))[0]
 
     def forecast_interval(
-        self, steps: int = 1, exog: Any = None, *, alpha: float | None = None
+        self,
+        steps: int = 1,
+        exog: Any = None,
+        *,
+        alpha: float | None = None,
+        parameters: str = "estimate",
     ) -> Array:
-        """Pointwise prediction intervals, taking the fitted parameters as known.
+        """Pointwise prediction intervals. They are approximate.
 
-        They are not exact. With a list of error laws they use the first.
+        With a list of error laws they use the first. Under robust errors they follow the
+        recent volatility and the residuals' own tails.
 
         Parameters
         ----------
@@ -296,6 +359,9 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
             Their regressors, if the model has any.
         alpha : float, optional
             One minus the coverage; by default that of the fit.
+        parameters : {"estimate", "uncertain"}, default="estimate"
+            ``"estimate"`` takes the fitted parameters as known. ``"uncertain"`` allows for
+            the errors in the coefficients, the mean and the scale.
 
         Returns
         -------
@@ -303,13 +369,15 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
             Lower and upper ends.
         """
         level = self._interval_level(alpha)
-        rng = generator(self._problem.seed, Stream.FORECAST)
-        return self._model.interval(self._future(steps, exog), level, rng)
+        is_uncertain = check_choice(parameters, "parameters", PARAMETERS) == "uncertain"
+        return _forecast.interval(
+            self._problem, self._point, self._future(steps, exog), level, is_uncertain
+        )
 
     def _future(self, steps: int, exog: Any) -> Array:
         steps = check_integer(steps, "steps", 1, 10_000)
         series = self._model.series
-        return read_future_exog(exog, series.exog_names, steps, series.times, self.time)
+        return read_future_exog(exog, series.exog_names, steps, series, self.time)
 
     def sample(
         self,
@@ -340,12 +408,7 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
         check_is_fitted(self)
         model = self._model
         regressors = model.series.sample_exog(n_timesteps, exog)
-        periods = np.arange(len(regressors))
-        mean = (
-            deterministic_terms(model.trend, periods, regressors) @ model.coefficients
-        )
-        noise = model.process.sample(model.point, len(periods), n_series, random_state)
-        return mean + model.scale * noise
+        return model.sample(regressors, n_series, random_state)
 
     def diagnostics(self, n_lags: int = 10) -> ResidualDiagnostics:
         """Test the residuals for serial correlation, moving volatility and their tails.
@@ -370,6 +433,8 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
         Summary
             Prints as text, and shows as a table in a notebook.
         """
+        check_is_fitted(self)
+        tests = self.specification_pvalue_, self.unit_root_pvalue_
         return _report.summary(
-            self, self._problem, self._model, self.specification_pvalue_
+            self, self._problem, self._model, *tests, self.exog_intervals_
         )

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 
 from .._polynomials import from_partial, multiply, with_leading_one
 from .._typing import Array
-from ._process import ARMASpace
+from ._space import ARMASpace, Order
 
 _EDGE = 0.999
 
@@ -20,7 +20,7 @@ def _least_squares_fits(series: Array, order: tuple[int, int]) -> Array:
     """Conditional least-squares coefficients from a few starts."""
     if order == (0, 0):
         return np.empty((1, 0))
-    space = ARMASpace(order, False, 1)
+    space = ARMASpace(Order(*order), False, 1)
 
     def residuals(coordinates: Array) -> Array:
         ar, ma = space.split(space.to_points(coordinates[None])[0])
@@ -46,13 +46,15 @@ def _common_factors(degree: int) -> Array:
 
 def hints(series: Array, space: ARMASpace) -> Array:
     """Search coordinates of fits of the model, and of smaller ones with a cancelling factor."""
-    n_ar, n_ma = space.order
-    points = [_least_squares_fits(series, space.order)]
+    n_ar, n_ma, *seasonal = space.order.counts
+    points = [_least_squares_fits(series, (n_ar, n_ma))]
     for degree in range(1, min(n_ar, n_ma, 2) + 1):
         factors = _common_factors(degree)
         for fit in _least_squares_fits(series, (n_ar - degree, n_ma - degree)):
             ar, ma = np.split(fit, [n_ar - degree])
             ar = -multiply(factors, np.append(1, -ar))[:, 1:]
             points.append(np.hstack([ar, multiply(factors, np.append(1, ma))[:, 1:]]))
-    coordinates = space.to_coordinates(np.concatenate(points))
+    coordinates = space.to_coordinates(
+        np.pad(np.concatenate(points), [(0, 0), (0, sum(seasonal))])
+    )
     return coordinates[np.isfinite(coordinates).all(axis=1)]

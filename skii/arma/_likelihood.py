@@ -10,6 +10,7 @@ from ..inference._monte_carlo import MonteCarloTest
 from ..inputs._options import check_memory
 from ._mixture import Mixture, alternatives, mixture_of
 from ._shocks import Source
+from ._space import Order
 from ._sweep import Sweep, same_ar
 from ._whitening import Whitening
 
@@ -20,14 +21,14 @@ class ARMALikelihoodRatio(LikelihoodRatio):
     observes_alone = is_proven = True
 
     def __init__(
-        self, test: MonteCarloTest, simulation: Source, samples: Array
+        self, test: MonteCarloTest, simulation: Source, order: Order, samples: Array
     ) -> None:
         super().__init__(test, simulation.seed)
-        self.simulation, self.samples = simulation, samples
+        self.simulation, self.order, self.samples = simulation, order, samples
         process, cleaning = simulation.process, simulation.cleaning
-        self.n_shared, self.n_floats = process.order[0], simulation.n_floats
+        self.n_shared, self.n_floats = order.ar, simulation.n_floats
         self.chunk_size = max(min(256, 500_000 // len(samples)), 4)
-        n_parts = len(alternatives(process.order, len(samples))[1])
+        n_parts = len(alternatives(order, len(samples))[1])
         check_memory(
             n_parts * len(samples) * (6 + 3 * cleaning.basis.shape[1]) * process.n_lags,
             "The alternatives of auxiliary='likelihood'",
@@ -46,7 +47,7 @@ class ARMALikelihoodRatio(LikelihoodRatio):
 
     def _mixture(self) -> Mixture:
         process, basis = self.simulation.process, self.simulation.cleaning.basis
-        return mixture_of(process.order, process.stationary, basis)
+        return mixture_of(self.order, process.stationary, basis)
 
     def _prepare(self) -> Sweep:
         mixture = self._mixture()
@@ -54,7 +55,9 @@ class ARMALikelihoodRatio(LikelihoodRatio):
 
     def _whitening(self, points: Array) -> Whitening:
         process, basis = self.simulation.process, self.simulation.cleaning.basis
-        return Whitening(points, process.order, process.stationary, basis)
+        return Whitening(
+            self.order.expand(points), process.order, process.stationary, basis
+        )
 
     @property
     def decisive(self) -> float:
@@ -67,7 +70,7 @@ class ARMALikelihoodRatio(LikelihoodRatio):
     def statistics(self, points: Array) -> tuple[Array, Array]:
         simulation, sweep = self.simulation, self._cached(self._prepare)
         whitening, simulated = self._whitening(points), []
-        for rows, ar, ma in same_ar(points, self.n_shared):
+        for rows, ar, ma in same_ar(self.order.expand(points), self.order.lags[0]):
             own, values = whitening.take(rows), []
             for block, (weights, forms) in zip(sweep.blocks, sweep.by_block(ar, ma)):
                 if simulation.cleaning.has_holes or not simulation.is_shared:

@@ -12,14 +12,15 @@ from .._polynomials import from_partial
 from .._typing import Array
 from ..inference._criterion import for_this_job
 from ._process import carry_over, start_factor
+from ._space import Order
 from ._whitening import Whitening
 
 _MAX_ON_AXIS = 48
 _MAX_IN_PART = 40
 
 
-def _spread_polynomials(n_lags: int, length: int, alone: bool) -> Array:
-    """Stationary coefficients, denser near the edges and as the sample grows."""
+def _spread_partials(n_lags: int, length: int, alone: bool) -> Array:
+    """Partial autocorrelations, denser near the edges and as the sample grows."""
     per_axis = int(np.clip(np.ceil(np.sqrt(length)), 10, _MAX_ON_AXIS))
     if n_lags <= 1:
         count = (per_axis * (3 if alone else 1)) ** n_lags
@@ -27,14 +28,17 @@ def _spread_polynomials(n_lags: int, length: int, alone: bool) -> Array:
     else:
         count = min(per_axis**n_lags, 1024 if alone else _MAX_IN_PART)
         shares = qmc.Halton(n_lags, scramble=False).random(count + 1)[1:]
-    return from_partial(-np.cos(np.pi * shares))
+    return -np.cos(np.pi * shares)
 
 
-def alternatives(order: tuple[int, int], length: int) -> tuple[Array, Array]:
+def alternatives(order: Order, length: int) -> tuple[Array, Array]:
     """The AR and the MA parts whose product is the set of alternatives."""
-    alone = 0 in order
-    ar, ma = (_spread_polynomials(n_lags, length, alone) for n_lags in order)
-    return ar, -ma
+    parts = []
+    for n_plain, n_seasonal in zip(order.counts, order.counts[2:]):
+        partial = _spread_partials(n_plain + n_seasonal, length, 0 in order.lags)
+        plain, seasonal = map(from_partial, np.split(partial, [n_plain], axis=1))
+        parts.append(order.product(-plain, -seasonal))
+    return -parts[0], parts[1]
 
 
 class Mixture:
@@ -46,7 +50,7 @@ class Mixture:
     Alternatives with one MA part span few such functions between them.
     """
 
-    def __init__(self, order: tuple[int, int], stationary: bool, basis: Array) -> None:
+    def __init__(self, order: Order, stationary: bool, basis: Array) -> None:
         length = len(basis)
         self.n_fft = 2 * fft.next_fast_len(length, real=True)
         ar_parts, ma_parts = alternatives(order, length)
@@ -54,10 +58,10 @@ class Mixture:
         spectra, bases, loadings, scales = [], [], [], []
         for ma in ma_parts:
             points = np.hstack([ar_parts, np.tile(ma, (len(ar_parts), 1))])
-            whitening = Whitening(points, order, stationary, basis)
-            covariances = _autocovariances(-ma, length + max(order) + 1)
-            spectra.append(self._spectral_weights(covariances, length, order[0]))
-            rows = _linear_terms(whitening, covariances, max(order))
+            whitening = Whitening(points, order.lags, stationary, basis)
+            covariances = _autocovariances(-ma, length + max(order.lags) + 1)
+            spectra.append(self._spectral_weights(covariances, length, order.lags[0]))
+            rows = _linear_terms(whitening, covariances, max(order.lags))
             bases.append(_row_space(rows.reshape(-1, length), 4 + 3 * rows.shape[1]))
             loadings.append(rows @ bases[-1].T)
             scales.append(whitening.scale)
@@ -104,7 +108,7 @@ class Mixture:
 
 @lru_cache(maxsize=1)
 def _small_mixture(
-    order: tuple[int, int], stationary: bool, length: int, basis: bytes
+    order: Order, stationary: bool, length: int, basis: bytes
 ) -> Mixture:
     return Mixture(
         order,
@@ -128,7 +132,7 @@ def _autocovariances(ar: Array, count: int) -> Array:
     return lfilter([1.0], polynomial, forcing)
 
 
-def mixture_of(order: tuple[int, int], stationary: bool, basis: Array) -> Mixture:
+def mixture_of(order: Order, stationary: bool, basis: Array) -> Mixture:
     """A study asks for the same mixture many times: keep the last, if it is small."""
     key = order, stationary, len(basis), basis.tobytes()
     if len(basis) * max(basis.shape[1], 1) > 2000:

@@ -1,34 +1,114 @@
-"""Predictions from given ARMA coefficients, by the Kalman filter."""
+"""Predictions from given coefficients, by the Kalman filter."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from .._kernels import compiled
 from .._typing import Array
 from ._process import start_factor
 
 # The variance that stands in for the unknown level of a unit-root process.
-_DIFFUSE = 1e7
+DIFFUSE = 1e7
+
+
+def _filter_loops(
+    transition: Array, loading: Array, start: Array, columns: Array
+) -> tuple[Array, Array]:
+    (length, n_columns), size = columns.shape, len(loading)
+    state, moved = np.zeros((size, n_columns)), np.empty((size, n_columns))
+    covariance, half, gain = start.copy(), np.empty((size, size)), np.empty(size)
+    predictions, variances = np.zeros((length, n_columns)), np.empty(length)
+    (rows, others), is_steady = np.nonzero(transition), False
+    for t in range(length):
+        is_hole = np.isnan(columns[t].sum())
+        moved[:] = 0
+        for i, j in zip(rows, others):
+            for c in range(n_columns):
+                moved[i, c] += transition[i, j] * state[j, c]
+        for i in range(size):
+            for c in range(n_columns):
+                predictions[t, c] += loading[i] * moved[i, c]
+        if is_steady and not is_hole:
+            variances[t] = variances[t - 1]
+        else:
+            previous, covariance = covariance, np.zeros((size, size))
+            half[:], gain[:], covariance[0, 0] = 0, 0, 1
+            for i, j in zip(rows, others):
+                for k in range(size):
+                    half[i, k] += transition[i, j] * previous[j, k]
+            for i, j in zip(rows, others):
+                for k in range(size):
+                    covariance[k, i] += half[k, j] * transition[i, j]
+            variance = change = 0.0
+            for i in range(size):
+                for k in range(size):
+                    gain[i] += covariance[i, k] * loading[k]
+                variance += loading[i] * gain[i]
+            gain /= variance
+            for i in range(size * (not is_hole)):
+                for k in range(size):
+                    covariance[i, k] -= gain[i] * gain[k] * variance
+                    change = max(change, abs(covariance[i, k] - previous[i, k]))
+            variances[t], is_steady = variance, not is_hole and change < 1e-14
+        for i in range(size):
+            for c in range(n_columns):
+                error = 0.0 if is_hole else columns[t, c] - predictions[t, c]
+                state[i, c] = moved[i, c] + gain[i] * error
+    return predictions, variances
+
+
+@compiled(_filter_loops)
+def _filter(
+    transition: Array, loading: Array, start: Array, columns: Array
+) -> tuple[Array, Array]:
+    state, covariance = np.zeros((len(loading), columns.shape[1])), start
+    predictions, variances = np.empty_like(columns), np.empty(len(columns))
+    gain, is_steady = loading, False
+    for t, (row, is_hole) in enumerate(zip(columns, np.isnan(columns.sum(axis=1)))):
+        state = transition @ state
+        predictions[t] = loading @ state
+        if is_steady and not is_hole:
+            variances[t] = variances[t - 1]
+        else:
+            previous = covariance
+            covariance = transition @ covariance @ transition.T
+            covariance[0, 0] += 1
+            moment = covariance @ loading
+            variances[t] = loading @ moment
+            gain = moment / variances[t] * (not is_hole)
+            covariance = covariance - np.outer(gain, moment)
+            is_steady = not is_hole and np.abs(covariance - previous).max() < 1e-14
+        if not is_hole:
+            state = state + gain[:, None] * (row - predictions[t])
+    return predictions, variances
 
 
 @dataclass(frozen=True)
 class StateSpace:
-    """The state is (w_t, w_{t-1}, ...); shocks have unit variance."""
+    """The state is (w_t, w_{t-1}, ...), then the levels that differencing needs.
+
+    Shocks have unit variance.
+    """
 
     transition: Array
     loading: Array
     start_covariance: Array
 
     @classmethod
-    def of(cls, ar: Array, ma: Array, stationary: bool) -> "StateSpace":
-        size = max(len(ar), len(ma) + 1)
-        transition = np.eye(size, k=-1)
+    def of(
+        cls, ar: Array, ma: Array, stationary: bool, differencing: Array
+    ) -> "StateSpace":
+        size, n_levels = max(len(ar), len(ma) + 1), len(differencing) - 1
+        loading = np.r_[1, ma, np.zeros(size - len(ma) - 1), -differencing[1:]]
+        transition = np.eye(size + n_levels, k=-1)
         transition[0, : len(ar)] = ar
+        transition[size : size + 1] = loading
         factor = start_factor(ar, size)[::-1] * stationary
-        covariance = factor @ factor.T
+        covariance = DIFFUSE * np.eye(size + n_levels)
+        covariance[:size, :size] = factor @ factor.T
         if stationary and factor[-1, 0] == 0:
-            covariance += _DIFFUSE
-        loading = np.concatenate([[1], ma, np.zeros(size - len(ma) - 1)])
+            covariance[:size, :size] += DIFFUSE
         return cls(transition, loading, covariance)
 
     def filter(self, columns: Array) -> tuple[Array, Array]:
@@ -37,57 +117,48 @@ class StateSpace:
         A row with NaN is predicted and teaches nothing, so rows of NaN at the end
         give forecasts.
         """
-        state = np.zeros((len(self.loading), columns.shape[1]))
-        covariance = self.start_covariance
-        predictions, variances = np.empty_like(columns), np.empty(len(columns))
-        gain, is_steady = self.loading, False
-        for t, (row, is_hole) in enumerate(zip(columns, np.isnan(columns.sum(axis=1)))):
-            state = self.transition @ state
-            predictions[t] = self.loading @ state
-            if is_steady and not is_hole:
-                variances[t] = variances[t - 1]
-            else:
-                previous = covariance
-                covariance = self.transition @ covariance @ self.transition.T
-                covariance[0, 0] += 1
-                moment = covariance @ self.loading
-                variances[t] = self.loading @ moment
-                gain = moment / variances[t] * (not is_hole)
-                covariance = covariance - np.outer(gain, moment)
-                is_steady = not is_hole and np.abs(covariance - previous).max() < 1e-14
-            if not is_hole:
-                state = state + np.outer(gain, row - predictions[t])
-        return predictions, variances
+        return _filter(self.transition, self.loading, self.start_covariance, columns)
 
 
 @dataclass(frozen=True)
 class Regression:
-    """Generalised least squares of a series on its deterministic terms."""
+    """Generalised least squares of a series on its deterministic terms.
+
+    ``covariance`` is that of the coefficients for shocks of unit variance.
+    """
 
     coefficients: Array
+    covariance: Array
     standard_errors: Array
     residuals: Array
 
 
 def generalised_least_squares(
-    model: StateSpace, values: Array, design: Array, robust: bool
+    model: StateSpace, values: Array, design: Array, n_lost: int, robust: bool
 ) -> Regression:
     """The fit, with standardised one-step errors as its residuals.
 
-    ``robust`` standard errors are the sandwich ones, in the form HC2.
+    The ``n_lost`` observations that differencing uses up leave none. ``robust`` standard
+    errors are the sandwich ones, in the form HC2.
     """
-    columns = np.column_stack([values, design])
+    columns, seen = np.column_stack([values, design]), ~np.isnan(values)
     predictions, variances = model.filter(columns)
-    errors = ((columns - predictions) / np.sqrt(variances)[:, None])[~np.isnan(values)]
+    errors = ((columns - predictions) / np.sqrt(variances)[:, None])[seen]
     lengths = np.linalg.norm(errors[:, 1:], axis=0)
     inverse = np.linalg.pinv(errors[:, 1:] / lengths) / lengths[:, None]
     coefficients = inverse @ errors[:, 0]
     residuals = errors[:, 0] - errors[:, 1:] @ coefficients
-    variances = np.full(
-        len(residuals), residuals @ residuals / (len(residuals) - design.shape[1])
-    )
+    is_kept = np.ones(len(residuals), dtype=bool)
+    is_kept[np.flatnonzero(variances[seen] > DIFFUSE / 1e3)[:n_lost]] = False
+    usual = np.sum(residuals[is_kept] ** 2) / (is_kept.sum() - design.shape[1])
+    squares = np.full(len(residuals), usual)
     if robust:
         unexplained = 1 - (inverse.T * errors[:, 1:]).sum(axis=1)
         # An observation with a term of its own leaves no residual: the usual variance stands in.
-        np.divide(residuals**2, unexplained, out=variances, where=unexplained > 0.1)
-    return Regression(coefficients, np.sqrt(inverse**2 @ variances), residuals)
+        np.divide(residuals**2, unexplained, out=squares, where=unexplained > 0.1)
+    return Regression(
+        coefficients,
+        inverse @ inverse.T,
+        np.sqrt(inverse**2 @ squares),
+        residuals[is_kept],
+    )

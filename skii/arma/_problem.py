@@ -1,16 +1,21 @@
 """Series and options, arranged into the tests that can be run on them."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy.signal import lfilter
+from scipy.special import stdtrit
 
+from .._kernels import prefer_numba
 from .._random import ErrorLaw
 from .._typing import Array
 from ..auxiliary._plugin import describe_auxiliary
-from ..inference._monte_carlo import MonteCarloTest
+from ..inference._confidence_set import ConfidenceSet
+from ..inference._monte_carlo import MonteCarloTest, single_result
+from ..inference._persistence import unit_root_pvalue
 from ..inference._point_test import PointTest
 from ..inference._problem import Problem
 from ..inference._runner import Runner
@@ -30,15 +35,30 @@ from ._hints import hints
 from ._inverse import Data
 from ._likelihood import ARMALikelihoodRatio
 from ._model import FittedARMA
-from ._process import ARMASpace, Process
+from ._process import Process
+from ._regressors import regress_at
 from ._score import ScoreStatistic
 from ._shocks import LawDraws, SignFlips, Source
+from ._space import ARMASpace
 
 # The statistics that are no distance. Each has a best-fitting point of its own.
 FITTING = ("likelihood", "score")
 
 
-class ARMAProblem(Problem[Series]):
+# A search by a distance tests every point that it tries, which is hopeless above this.
+MAX_FOR_DISTANCE = 6
+# Beside a distance, the portmanteau test is reported only if it rejects at this level.
+_STRICT = 0.005
+
+
+@dataclass(frozen=True)
+class ARMASample(Series):
+    """A series with the (p, q) that was chosen for it, if any was."""
+
+    order: tuple[int, int] | None = None
+
+
+class ARMAProblem(Problem[ARMASample]):
     """One or more series with the same holes and regressors."""
 
     space: ARMASpace
@@ -46,7 +66,7 @@ class ARMAProblem(Problem[Series]):
 
     def __init__(
         self,
-        samples: list[Series],
+        samples: list[ARMASample],
         space: ARMASpace,
         *,
         auxiliary: Any,
@@ -61,34 +81,58 @@ class ARMAProblem(Problem[Series]):
     ) -> None:
         super().__init__(samples, space, grid, seed)
         check_same_layout([(s.observed, s.exog) for s in samples])
-        self.series, self.trend, self.test, self.alpha = samples[0], trend, test, alpha
+        series = [sample.differenced(space.order.differencing) for sample in samples]
+        #: ``series`` is the first sample after differencing.
+        self.series, self.trend, self.test, self.alpha = series[0], trend, test, alpha
+        self.exog_names = self.series.exog_names
+        is_large = len(space.names) > MAX_FOR_DISTANCE
         self.is_robust = isinstance(errors, str) and errors == "robust"
         laws = [ErrorLaw()] if self.is_robust else check_laws(errors, "'robust', ")
-        self.processes = [Process(space.order, law, stationary) for law in laws]
+        self.processes = [Process(space.order.lags, law, stationary) for law in laws]
         #: One of FITTING, or "distance".
         self.kind, self._auxiliary = "distance", auxiliary
         if isinstance(auxiliary, str):
             check_choice(auxiliary, "auxiliary", ["auto", *_distance.NAMED, *FITTING])
             if auxiliary == "auto":
-                auxiliary = "score" if self.is_robust else "average"
+                auxiliary = (
+                    "score"
+                    if self.is_robust or is_large or space.order.is_seasonal
+                    else "average"
+                )
             self.kind = auxiliary if auxiliary in FITTING else "distance"
             self._auxiliary = _distance.NAMED.get(auxiliary, _distance.NAMED["average"])
         self.statistic_name = describe_auxiliary(auxiliary)
-        self.has_one_piece = self.kind != "distance" and not space.order[1]
+        self.has_one_piece = self.kind != "distance" and not space.order.lags[1]
+        self.has_portmanteau = self.kind == "score" or (
+            self.kind == "likelihood"
+            and (self.is_robust or is_large or space.order.is_seasonal)
+        )
+        if (
+            is_large
+            and self.kind == "distance"
+            and (grid is None or isinstance(grid, str))
+        ):
+            raise ValueError(
+                f"A search by a distance takes 1 to {MAX_FOR_DISTANCE} coefficients, and "
+                f"{space.order} has {len(space.names)}. Use auxiliary='score' or 'likelihood'."
+            )
         self._check_length(self.kind)
         self.cleaning = Cleaning(self.series, trend, missing)
         self.cleaned = self.cleaning.standardise(
-            np.column_stack([s.values for s in samples])
+            np.column_stack([s.values for s in series])
         )
-        self.data = Data.of(samples, trend, stationary)
+        self.data = Data.of(series, trend, stationary)
         indices: list[int | None] = [*range(len(samples))] if self.is_robust else [None]
         self.tests = [self.test_of(self.kind, index) for index in indices]
 
     def _check_length(self, kind: str) -> None:
-        needed, remedy = 2 * len(self.space.names) + 8, "Lower the order."
+        needed, remedy = (
+            len(self.space.names) + max(self.space.order.lags) + 8,
+            "Lower the order.",
+        )
         if kind != "score":
             needed = max(
-                _distance.min_length(self._auxiliary), len(self.space.names) + 3
+                _distance.min_length(self._auxiliary), sum(self.space.order.lags) + 3
             )
             remedy = "An auxiliary with fewer lags needs less: try auxiliary=LongAR(n_lags=2)."
         needed += len(TREND_NAMES[self.trend]) + len(self.series.exog_names)
@@ -121,9 +165,12 @@ class ARMAProblem(Problem[Series]):
         if kind == "score":
             return [ScoreStatistic(test, s, self.space, data) for s in sources]
         if kind == "likelihood":
-            return [ARMALikelihoodRatio(test, s, cleaned) for s in sources]
+            return [
+                ARMALikelihoodRatio(test, s, self.space.order, cleaned) for s in sources
+            ]
         return [
-            _distance.ARMADistance(test, s, self._statistics, cleaned) for s in sources
+            _distance.ARMADistance(test, s, self.space.order, self._statistics, cleaned)
+            for s in sources
         ]
 
     def test_of(self, kind: str, index: int | None = 0) -> PointTest:
@@ -131,12 +178,31 @@ class ARMAProblem(Problem[Series]):
 
     def simulate(
         self, point: Array, count: int, rng: np.random.Generator
-    ) -> list[Series]:
-        series = self.series
-        paths = self.processes[0].sample(point, len(series.values), count, rng)
+    ) -> list[ARMASample]:
+        series, order = self.samples[0], self.space.order
+        paths = self.processes[0].sample(
+            order.expand(point), len(series.values), count, rng
+        )
+        paths = lfilter([1.0], order.differencing, paths)
         return [
             replace(series, values=np.where(series.observed, x, np.nan)) for x in paths
         ]
+
+    def regress(self, points: Array) -> tuple[Array, Array]:
+        return regress_at(
+            points, self.space, self.series, self.trend, self.data, self.is_robust
+        )
+
+    def critical_values(self, alpha: float) -> Array:
+        return np.full(len(self.exog_names), stdtrit(self.data.n_free, 1 - alpha / 2))
+
+    def unit_root_pvalue(self, region: ConfidenceSet, point: Array) -> float | None:
+        if not self.space.unit_root:
+            return None
+        misfit = partial(deviance, space=self.space, data=self.data)
+        return unit_root_pvalue(
+            self.tests[0], self.space, region, point, misfit, self.data.n_free**-0.5
+        )
 
     def distance(self) -> _distance.ARMADistance:
         return self.criteria("distance")[0]
@@ -162,8 +228,9 @@ class ARMAProblem(Problem[Series]):
         return np.vstack([self.maxima, self._hints]) if is_adaptive else self.maxima[:1]
 
     def model_at(self, point: Array) -> FittedARMA:
+        process, order = self.processes[0], self.space.order
         return FittedARMA(
-            self.processes[0], point, self.trend, self.series, self.is_robust
+            process, order, point, self.trend, self.samples[0], self.is_robust
         )
 
     def estimate(self, found: SearchResult) -> tuple[Array, Array]:
@@ -179,26 +246,36 @@ class ARMAProblem(Problem[Series]):
         else:
             point = space.to_points(self.maxima)[0]
             misfit = partial(deviance, space=space, data=data)
-        grid = found.confidence_set.points
-        is_outside = np.any((point < grid.min(axis=0)) | (point > grid.max(axis=0)))
-        if is_outside and not found.confidence_set.is_searched:
-            point = grid[np.argmin(misfit(grid))].copy()
+        point = found.confine(point, misfit)
         return point, standard_errors(
             point, space, data, self.kind == "score", self.is_robust
         )
 
-    @property
-    def has_portmanteau(self) -> bool:
-        return self.kind == "score" or (self.kind == "likelihood" and self.is_robust)
+    def _portmanteau_pvalue(self, point: Array) -> float:
+        test = MonteCarloTest(max(self.test.n_replications, 199))
+        drawn = (c.portmanteau(point) for c in self.criteria("score", 0, test))
+        return max(single_result(values[0], values[1:]).pvalue for values in drawn)
 
     def specification_pvalue(
         self, found: SearchResult, point: Array, runner: Runner
     ) -> float:
         if self.has_portmanteau:
-            test = MonteCarloTest(max(self.test.n_replications, 199))
-            return max(
-                c.specification_pvalue(point) for c in self.criteria("score", 0, test)
-            )
+            return self._portmanteau_pvalue(point)
         if self.kind == "likelihood":
             found = self.search(runner, self.test_of("distance"), only_best=True)
-        return float(found.confidence_set.pvalues.max())
+        pvalue = float(found.confidence_set.pvalues.max())
+        # A distance sees few lags, and so no season. A glance decides whether to look further.
+        with prefer_numba(False):
+            is_odd = (
+                self.data.n_free >= 40
+                and self.criteria("score")[0].portmanteau(point, False)[0] > 4
+            )
+        if (
+            is_odd
+            and (
+                other := self._portmanteau_pvalue(self.space.to_points(self.maxima)[0])
+            )
+            <= _STRICT
+        ):
+            return min(pvalue, other)
+        return pvalue

@@ -7,23 +7,21 @@ along their first axis and paths along their last.
 """
 
 from dataclasses import dataclass
-from math import comb
 
 import numpy as np
 from scipy.linalg import hankel
 from scipy.signal import lfilter
 
 from .._kernels import compiled
-from .._polynomials import from_partial, impulse_response, to_partial
+from .._polynomials import from_partial, to_partial
 from .._random import ErrorLaw, Stream, draw_seed, generator
 from .._typing import Array, RandomState
-from ..inference._space import DynamicSpace, correlation_axes
 from ..inputs._options import check_count
 
 # Shocks that run before the sample when errors are not normal. They follow a start
 # that already has the stationary covariance, so they only have to set the shape.
 N_BURN_IN = 1000
-_UNIT = 1 - 1e-10
+UNIT = 1 - 1e-10
 _BLOCK = 16
 
 
@@ -35,7 +33,7 @@ def start_factor(ar: Array, size: int) -> Array:
     Shapes: (..., p) to (..., size, size).
     """
     order, partial = ar.shape[-1], to_partial(ar)
-    shrink = np.where(np.abs(partial) < _UNIT, 1 - partial**2, np.inf)
+    shrink = np.where(np.abs(partial) < UNIT, 1 - partial**2, np.inf)
     deviations = np.cumprod(shrink[..., ::-1], axis=-1)[..., ::-1] ** -0.5
     factor = np.zeros((*ar.shape[:-1], size, size))
     for k in range(size):
@@ -184,63 +182,3 @@ class Process:
         ar, ma = np.split(point, [self.order[0]])
         path = _filter(ar, self.presample(ar, shocks.before), shocks.during)
         return lfilter(np.append(1, ma), [1.0], path.T)[:, self.n_lags :]
-
-
-class ARMASpace(DynamicSpace):
-    """Stationary, invertible ARMA coefficients, searched by partial autocorrelations."""
-
-    def __init__(self, order: tuple[int, int], unit_root: bool, horizon: int) -> None:
-        n_ar, n_ma = order
-        names = [f"ar.L{k + 1}" for k in range(n_ar)]
-        names += [f"ma.L{k + 1}" for k in range(n_ma)]
-        axes = correlation_axes(n_ar + n_ma, unit_root and n_ar > 0)
-        super().__init__(names, axes)
-        self.order, self.unit_root, self.horizon = order, unit_root, horizon
-        self.rule = "be stationary and invertible" + (
-            ", or have one autoregressive unit root"
-            if unit_root
-            else " (a unit root needs trend='c' or 'ct', or initial='zero')"
-        )
-
-    def split(self, points: Array) -> tuple[Array, Array]:
-        return points[..., : self.order[0]], points[..., self.order[0] :]
-
-    def derivatives(self, point: Array) -> list[tuple[int, Array]]:
-        """For each coefficient (k, P), such that it lowers e_t at the rate e_{t-k} / P(L)."""
-        ar, ma = self.split(point)
-        return [
-            (k + 1, np.append(1, part)) for part in (-ar, ma) for k in range(len(part))
-        ]
-
-    def to_points(self, coordinates: Array) -> Array:
-        ar, ma = self.split(coordinates)
-        return np.hstack([from_partial(ar), 0.0 - from_partial(-ma)])
-
-    def to_coordinates(self, points: Array) -> Array:
-        ar, ma = self.split(points)
-        return np.hstack([to_partial(ar), -to_partial(-ma)])
-
-    def allowed(self, points: Array) -> Array:
-        ar, ma = self.split(self.to_coordinates(points))
-        inside = np.abs(ar) < _UNIT
-        if self.unit_root:
-            # Converting higher orders can leave some rounding error above 1.
-            inside[:, :1] |= (ar[:, :1] > 0) & (
-                ar[:, :1] <= 1 + 1e-6 * (ar.shape[1] > 1)
-            )
-        return inside.all(axis=1) & np.all(np.abs(ma) <= 1, axis=1)
-
-    def inward(self, points: Array, step: float) -> Array:
-        on_boundary = ~np.all(np.abs(self.to_coordinates(points)) < 1 - 1e-7, axis=1)
-        lags = np.concatenate([np.arange(1, n + 1) for n in self.order])
-        return points * (1 - step * on_boundary[:, None]) ** lags
-
-    def limits(self) -> Array:
-        return np.array([comb(n, k + 1) for n in self.order for k in range(n)], float)
-
-    def responses(self, points: Array) -> Array:
-        return impulse_response(*self.split(points), self.horizon)
-
-    def targets(self, points: Array) -> Array:
-        responses = self.responses(points)[:, 1:]
-        return np.hstack([points, responses, responses.cumsum(axis=1)[:, 1:]])

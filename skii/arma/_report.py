@@ -1,8 +1,11 @@
 """What a fitted ARMA has to say for itself: diagnostics, cautions, and its summary."""
 
+from functools import partial
+
 import numpy as np
 
-from .._summary import Summary
+from .._random import ErrorLaw
+from .._summary import Summary, format_number
 from .._typing import Array
 from ..exceptions import AccuracyWarning, AssumptionWarning, _warn
 from ..inference._base import DynamicEstimator
@@ -15,7 +18,7 @@ from ..inference._diagnostics import (
     shape_pvalue,
     usual_lags,
 )
-from ..inference._report import LEAST_REJECTED, summarise
+from ..inference._report import LEAST_REJECTED, persistence_facts, summarise
 from ..inference._search import warn_if_empty, warn_if_misspecified
 from ._cleaning import TREND_NAMES
 from ._estimate import deviance
@@ -33,11 +36,18 @@ _ROBUST = (
 )
 
 
+def _draw(law: ErrorLaw, length: int, rng: np.random.Generator, count: int) -> Array:
+    return law.draw(rng, (count, length))
+
+
 def diagnostics(
     problem: ARMAProblem, model: FittedARMA, n_lags: int | None = None
 ) -> ResidualDiagnostics:
     residuals, laws = model.residuals / model.scale, [p.law for p in problem.processes]
-    pvalues = [shape_pvalue(residuals, law, problem.seed) for law in laws]
+    pvalues = [
+        shape_pvalue(residuals, partial(_draw, law, len(residuals)), problem.seed)
+        for law in laws
+    ]
     law = laws[int(np.argmax(pvalues))]
     n_lags = usual_lags(residuals) if n_lags is None else n_lags
     stretch = law.scale_of(residuals)
@@ -84,7 +94,11 @@ def warn(
     specification: float,
 ) -> None:
     region, doubts = estimator.confidence_set_, _doubts(problem, model)
-    remedy = "Try " + "errors='robust', or " * bool(doubts) + "another order or trend."
+    remedy = (
+        "Try "
+        + "errors='robust', or " * bool(doubts)
+        + "another order, seasonal_order or trend."
+    )
     if doubts:
         _warn(doubts, AssumptionWarning)
     warn_if_empty(region, not region.is_searched, remedy)
@@ -100,31 +114,57 @@ def summary(
     problem: ARMAProblem,
     model: FittedARMA,
     specification: float,
+    unit_root: float | None,
+    exog_intervals: Array,
 ) -> Summary:
-    region, series = estimator.confidence_set_, problem.series
+    region, series, space = estimator.confidence_set_, problem.samples[0], problem.space
     laws = " or ".join(process.law.name for process in problem.processes)
-    start = "stationary" if model.process.stationary else "zero"
+    terms = ["Drift" if model.n_lost else "Mean", "Trend"][
+        : len(TREND_NAMES[model.trend])
+    ]
+    if len(terms) == 2:
+        terms[0] = "Intercept"
     facts = [
+        ("Sample", series.describe()),
         ("Observations", f"{series.observed.sum():,}"),
-        (
-            "Removed",
-            ", ".join(TREND_NAMES[model.trend] + series.exog_names) or "nothing",
+        *(
+            (name, f"{format_number(value)} (std. error {_error(error, model)})")
+            for name, value, error in zip(
+                terms, model.coefficients, model.standard_errors
+            )
         ),
-        ("Errors", "robust (sign flips)" if problem.is_robust else laws),
-        ("Statistic", problem.statistic_name),
+        ("Scale", format_number(model.scale)),
+        *persistence_facts(
+            region, space, estimator.params_[: len(space.names)], unit_root
+        ),
         ("Specification test", f"p = {specification:.3f}"),
         *diagnostic_facts(diagnostics(problem, model)),
+        ("Errors", "robust (sign flips)" if problem.is_robust else laws),
+        ("Statistic", problem.statistic_name),
     ]
-    if problem.space.unit_root and model.process.order[0] and not region.is_empty:
-        facts.append(("Unit root", _unit_root_fact(region, model.process.order[0])))
-    exact = f"Exact if the errors are i.i.d. {laws} and the start is {start}."
-    notes = [_ROBUST if problem.is_robust else _doubts(problem, model) or exact]
+    start, doubts = (
+        "stationary" if model.process.stationary else "zero",
+        _doubts(problem, model),
+    )
+    notes = [_ROBUST if problem.is_robust else doubts]
+    if series.order is not None:
+        notes.append(
+            "The order came from the data, so the set's coverage is approximate."
+        )
+    elif not notes[0]:
+        notes.append(f"Exact if the errors are i.i.d. {laws} and the start is {start}.")
     if series.exog_names:
-        notes.append("Regressors must be strictly exogenous; they get no set.")
+        notes.append("Regressors must be strictly exogenous.")
     notes += [_slivers(problem, region, estimator.irf_bands_), _estimate_note(problem)]
-    title = "ARMA({}, {}) confidence set".format(*model.process.order)
-    criterion = problem.tests[0].criteria[0]
-    return summarise(estimator, criterion, title, facts, [*filter(None, notes)])
+    title, criterion = f"{space.order} confidence set", problem.tests[0].criteria[0]
+    return summarise(
+        estimator, criterion, title, facts, [*filter(None, notes)], exog_intervals
+    )
+
+
+def _error(error: float, model: FittedARMA) -> str:
+    """At a unit root the mean has no finite variance, and the filter only stands in for that."""
+    return format_number(np.inf if error > 1e3 * model.deviation else error)
 
 
 def _estimate_note(problem: ARMAProblem) -> str:
@@ -139,11 +179,3 @@ def _estimate_note(problem: ARMAProblem) -> str:
         f"The estimate {estimate}. Standard errors come from {source}, and fail near unit "
         "and cancelling roots: report the set."
     )
-
-
-def _unit_root_fact(region: ConfidenceSet, n_ar: int) -> str:
-    at_root = region.points[:, :n_ar].sum(axis=1) > 1 - 1e-9
-    if not at_root.any():
-        return "not among the tested points"
-    verdict = "in the set" if region.accepted[at_root].any() else "rejected"
-    return f"{verdict} (largest p = {region.pvalues[at_root].max():.3f})"

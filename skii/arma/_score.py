@@ -6,7 +6,8 @@ With residuals e and weights w at the tested point, and a_t = w_t e_t,
 
 This is Rao's score statistic with White's variance. The derivatives of e_t are lags of
 e / AR(L) and of e / MA(L). They span the same space as z_t, the first p + q lags of
-e / (AR(L) MA(L)), which keep their rank where roots cancel. Centring a and z keeps the
+e / (AR(L) MA(L)), which keep their rank where roots cancel. Seasonal factors
+add their own lags in the same way. Centring a and z keeps the
 mean of skewed shocks from counting as a drift near a unit root.
 
 With an MA part, S also vanishes at points that fit badly. The statistic is then
@@ -17,18 +18,19 @@ where Q_+ is Q with one more lag in z, and Q_r is Q for the single direction
 e_{t-1} + r e_{t-2} + r^2 e_{t-3} + ..., at r = -0.9 and 0.9.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.signal import lfilter
-from scipy.special import logsumexp
 
 from .._kernels import compiled
 from .._polynomials import multiply, with_leading_one
 from .._typing import Array
-from ..inference._criterion import Criterion
-from ..inference._monte_carlo import MonteCarloTest, single_result
+from ..inference._criterion import Score
+from ..inference._monte_carlo import MonteCarloTest
 from ._inverse import Data, Inverse
-from ._process import ARMASpace
 from ._shocks import Source
+from ._space import ARMASpace
 from ._weights import reweight
 
 RATES = np.array([-0.9, 0.9])
@@ -59,17 +61,24 @@ def _recur(
 
 
 def _sums_loops(
-    residuals: Array, weights: Array, recursions: Array, n_lags: int, rates: Array
+    residuals: Array,
+    weights: Array,
+    recursions: Array,
+    period: int,
+    lags: Array,
+    rates: Array,
 ) -> tuple[Array, Array, Array]:
-    n, length = residuals.shape
-    depth = max(n_lags, recursions.shape[1], 4)
+    (n, length), n_lags, depth = residuals.shape, len(lags), np.abs(lags).max()
     score, gram = np.empty((n_lags, n)), np.zeros((n_lags, n_lags, n))
     guards, means = np.empty((2, n)), np.empty(n_lags)
-    a, driven, phi = np.empty(length), np.zeros(depth + length), np.zeros(depth)
-    now, first, second = driven[depth:], rates[0], rates[1]
+    a, driven = np.empty(length), np.zeros((2, depth + length))
+    plain, seasonal = driven[0, depth:], driven[1, depth:]
     for p in range(n):
-        e, w = residuals[p], weights[p % len(weights)]
-        phi[: recursions.shape[1]] = recursions[p % len(recursions)]
+        e, w, phi = (
+            residuals[p],
+            weights[p % len(weights)],
+            recursions[p % len(recursions)],
+        )
         total = mass = 0.0
         for t in range(length):
             total += w[t] * e[t]
@@ -77,9 +86,13 @@ def _sums_loops(
         shift = total / mass
         for t in range(length):
             a[t] = w[t] * (e[t] - shift)
-        guards[:, p] = _recur(e, a, phi, now, first, second)
+        guards[0, p], guards[1, p] = _recur(e, a, phi[0], plain, rates[0], rates[1])
+        for t in range(length * (period > 1)):
+            seasonal[t] = e[t]
+            for k in range(min(phi.shape[1], t // period)):
+                seasonal[t] += phi[1, k] * seasonal[t - (k + 1) * period]
         for i in range(n_lags):
-            z, total = driven[depth - 1 - i :], 0.0
+            z, total = driven[int(lags[i] < 0), depth - abs(lags[i]) :], 0.0
             for t in range(length):
                 total += w[t] * z[t]
             mean = means[i] = total / mass
@@ -90,7 +103,8 @@ def _sums_loops(
                 square += term * term
             score[i, p], gram[i, i, p] = total, square
             for j in range(i):
-                other, centre, total = driven[depth - 1 - j :], means[j], 0.0
+                other = driven[int(lags[j] < 0), depth - abs(lags[j]) :]
+                centre, total = means[j], 0.0
                 for t in range(length):
                     total += a[t] * a[t] * (z[t] - mean) * (other[t] - centre)
                 gram[i, j, p] = total
@@ -99,25 +113,35 @@ def _sums_loops(
 
 @compiled(_sums_loops, _recur, sums=True)
 def _sums(
-    residuals: Array, weights: Array, recursions: Array, n_lags: int, rates: Array
+    residuals: Array,
+    weights: Array,
+    recursions: Array,
+    period: int,
+    lags: Array,
+    rates: Array,
 ) -> tuple[Array, Array, Array]:
     """S, the lower triangle of G, and both Q_r, with the paths along their last axis.
 
     ``residuals`` has shape (n_paths, n_timesteps); ``weights`` and ``recursions`` have a row
-    for each path, or one for all. z holds lags of the autoregression that the residuals drive.
+    for each path, or one for all. The residuals drive two autoregressions, the second in
+    steps of ``period``. z holds ``lags`` of the first, and where they are negative, of the second.
     """
     e, shares = residuals, weights / weights.sum(axis=1, keepdims=True)
-    shares = np.broadcast_to(shares, e.shape)
+    shares, depth = np.broadcast_to(shares, e.shape), np.abs(lags).max()
     a = weights * (e - np.einsum("pt,pt->p", shares, e)[:, None])
-    driven = np.zeros((len(e), n_lags + e.shape[1]))
-    for rows, recursion in zip(
-        np.split(np.arange(len(e)), len(recursions)), recursions
-    ):
-        own = slice(rows[0], rows[-1] + 1)
-        driven[own, n_lags:] = lfilter([1.0], np.append(1, -recursion), e[own])
-    terms = np.empty((len(e), n_lags, e.shape[1]))
-    for lag in range(n_lags):
-        z, term = driven[:, n_lags - 1 - lag : -1 - lag], terms[:, lag]
+    driven, count = (
+        np.zeros((1 + (period > 1), len(e), depth + e.shape[1])),
+        len(e) // len(recursions),
+    )
+    for k, pair in enumerate(recursions):
+        own = slice(k * count, (k + 1) * count)
+        for out, recursion, step in zip(driven, pair, (1, period)):
+            polynomial = np.zeros(1 + step * len(recursion))
+            polynomial[::step] = np.append(1, -recursion)
+            out[own, depth:] = lfilter([1.0], np.trim_zeros(polynomial), e[own])
+    terms = np.empty((len(e), len(lags), e.shape[1]))
+    for lag, term in zip(lags, terms.swapaxes(0, 1)):
+        z = driven[int(lag < 0), :, depth - abs(lag) : -abs(lag)]
         np.subtract(z, np.einsum("pt,pt->p", shares, z)[:, None], out=term)
         term *= a
     guards = np.empty((len(rates), len(e)))
@@ -129,22 +153,20 @@ def _sums(
     return terms.sum(axis=2).T, gram, guards
 
 
-def _squares(score: Array, gram: Array) -> Array:
-    """Q as a sum of squares: what each lag adds to the earlier ones. Overwrites both."""
-    floors = [_RIDGE * gram[i, i] + 1e-300 for i in range(len(score))]
+def _whiten(gram: Array, *vectors: Array) -> None:
+    """Multiply the vectors, in place, by the inverse of G's Cholesky factor. G is overwritten."""
+    floors = [_RIDGE * gram[i, i] + 1e-300 for i in range(len(gram))]
     for i, floor in enumerate(floors):
-        pivot = np.maximum(gram[i, i], 0) + floor
-        column = gram[i + 1 :, i] / pivot
-        score[i + 1 :] -= column * score[i]
-        gram[i + 1 :, i + 1 :] -= column[:, None] * gram[i + 1 :, i]
-        score[i] *= score[i] / pivot
-    return score
+        root = np.sqrt(np.maximum(gram[i, i], 0) + floor)
+        column = gram[i + 1 :, i] / root
+        gram[i + 1 :, i + 1 :] -= column[:, None] * column
+        for vector in vectors:
+            vector[i] /= root
+            vector[i + 1 :] -= column * vector[i]
 
 
-class ScoreStatistic(Criterion):
+class ScoreStatistic(Score):
     """The statistic of this module, on ``data``. Sign flips serve one sample only."""
-
-    observes_alone = True
 
     def __init__(
         self, test: MonteCarloTest, simulation: Source, space: ARMASpace, data: Data
@@ -152,26 +174,32 @@ class ScoreStatistic(Criterion):
         super().__init__(test, simulation.seed)
         self.simulation, self.space, self.data = simulation, space, data
         self.n_floats, self.usual = simulation.n_floats, 2.0 + 2 * len(space.names)
-        width = max(data.values.shape[1], 3 * (max(space.order) + data.basis.shape[1]))
+        width = max(
+            data.values.shape[1], 3 * (max(space.order.lags) + data.basis.shape[1])
+        )
         self.block_width = max(_FLOATS_IN_BLOCK // len(data.values), 1)
         self.chunk_size = int(
             np.clip(_FLOATS_IN_CHUNK // (len(data.values) * width), 1, 64)
         )
 
-    def parts(self, points: Array, n_extra: int, simulate: bool) -> tuple[Array, Array]:
-        """The squares that make up Q, with ``n_extra`` further lags, and each Q_r.
+    def parts(self, points: Array, extra: Sequence[int], simulate: bool) -> list[Array]:
+        """S and G with some ``extra`` lags in z, and each Q_r.
 
-        Shapes: (n_lags or n_rates, n_points, n_samples + n_replications).
+        Their last two axes are (n_points, n_samples + n_replications).
         """
-        ar, ma = self.space.split(points)
-        inverse = Inverse(ar, ma, self.data)
-        recursions = -multiply(with_leading_one(-ar), with_leading_one(ma))[:, 1:]
+        order, inverse = self.space.order, Inverse(*self.space.split(points), self.data)
+        recursions = np.zeros((len(points), 2, max(points.shape[1], 4)))
+        lags, factors = [], order.factors(points)
+        for k, step in enumerate((1, -order.period)):
+            ar, ma = factors[2 * k : 2 * k + 2]
+            terms = multiply(with_leading_one(-ar), with_leading_one(ma))[:, 1:]
+            recursions[:, k, : terms.shape[1]] = -terms
+            lags += [step * (lag + 1) for lag in range(terms.shape[1])]
+        used = np.array([*lags, *extra])
 
         def sums(fit: tuple[Array, Array], recursions: Array) -> tuple[Array, ...]:
             residuals, weights = map(inverse.in_time, fit)
-            return _sums(
-                residuals, weights, recursions, points.shape[1] + n_extra, RATES
-            )
+            return _sums(residuals, weights, recursions, order.period, used, RATES)
 
         fits = [reweight(u, inverse.rows) for u in inverse.of_data().swapaxes(0, 1)]
         parts = [
@@ -192,39 +220,79 @@ class ScoreStatistic(Criterion):
                 )
                 for seen, rest in zip(parts, zip(*drawn))
             ]
-        return _squares(parts[0], parts[1]), parts[2]
+        return parts
 
     @property
     def decisive(self) -> float:
         # Near a unit root each deterministic term and regressor moves the null law up.
-        return 36 + 3 * len(self.space.names) + 6 * self.data.basis.shape[1]
+        return self.aim_weight * (
+            36 + 3 * len(self.space.names) + 6 * self.data.basis.shape[1]
+        )
 
     def observe(self, points: Array) -> Array:
         return self._values(points, simulate=False)
 
+    def main(self, points: Array) -> Array:
+        """Q of the first sample."""
+        score, gram, _ = self.parts(points, [], False)
+        _whiten(gram, score)
+        return (score[..., 0] ** 2).sum(axis=0)
+
     def _values(self, points: Array, simulate: bool) -> Array:
-        if not self.space.order[1]:
-            return self.parts(points, 0, simulate)[0].sum(axis=0)
-        squares, guards = self.parts(points, 1, simulate)
-        main = squares[:-1].sum(axis=0) / 2
-        terms = [main, main + squares[-1] / 2 + np.log(_NEXT_LAG_WEIGHT)]
-        return 2 * np.logaddexp.reduce(
-            [*terms, *guards / 2 - np.log(len(RATES))]
-        ) - 2 * np.log(2 + _NEXT_LAG_WEIGHT)
+        order, n = self.space.order, points.shape[1]
+        extra = [order.ar + order.ma + 1] * bool(order.lags[1])
+        score, gram, guards = self.parts(points, extra, simulate)
+        if self.directions is None:
+            _whiten(gram, score)
+        else:
+            along = np.zeros(score.shape)
+            along[:n] = self._in_lags(points, self.directions(points)).T[..., None]
+            _whiten(gram, score, along)
+        values = (score[:n] ** 2).sum(axis=0)
+        if extra:
+            more = (values + score[n] ** 2) / 2 + np.log(_NEXT_LAG_WEIGHT)
+            terms = [values / 2, more, *guards / 2 - np.log(len(RATES))]
+            values = 2 * np.logaddexp.reduce(terms) - 2 * np.log(2 + _NEXT_LAG_WEIGHT)
+        if self.directions is None:
+            return values
+        own = (along * score)[:n].sum(axis=0) ** 2 / (along[:n] ** 2).sum(axis=0)
+        return np.maximum(values, self.aim_weight * own)
+
+    def _in_lags(self, points: Array, gradients: Array) -> Array:
+        """Gradients with respect to the coefficients, as ones with respect to those on z."""
+        n, factors = points.shape[1], self.space.order.factors(points)
+        change, start = np.zeros((len(points), n, n)), 0
+        for ar, ma in (factors[:2], factors[2:]):
+            row = start
+            for own, other in ((ar, ma), (ma, -ar)):
+                for k in range(own.shape[1]):
+                    change[:, start + k : start + k + other.shape[1] + 1, row] = (
+                        with_leading_one(other)
+                    )
+                    row += 1
+            start = row
+        # Where roots cancel this has no inverse, but a function that is identified needs none.
+        normal = change @ change.swapaxes(1, 2) + 1e-12 * np.eye(n)
+        return np.linalg.solve(normal, change @ gradients[..., None])[..., 0] + 1e-100
 
     def statistics(self, points: Array) -> tuple[Array, Array]:
         values, n_samples = self._values(points, True), self.data.values.shape[1]
         return values[:, :n_samples], values[:, n_samples:]
 
-    def specification_pvalue(self, point: Array) -> float:
-        """A portmanteau test of the first sample at its estimate.
+    def portmanteau(self, point: Array, simulate: bool = True) -> Array:
+        """A statistic for the order, on the samples and then the replications.
 
-        It takes what up to twelve further lags add to Q, which the estimation of the
-        coefficients leaves alone. The statistic averages Bayes factors for the first k of
-        them, and for each one by itself, with a prior variance of 3.
+        It takes what up to twelve further lags, and one further season, add to Q. The
+        estimation of the coefficients leaves those alone. It is the log of a sum of Bayes
+        factors, for the first k of them and for each by itself, with a prior variance of 3.
         """
-        n_extra = int(np.clip(self.data.n_free // 5, 1, _MAX_EXTRA_LAGS))
-        squares = self.parts(point[None], n_extra, True)[0][-n_extra:, 0]
-        factors = 3 / 8 * squares - np.log(2)
-        values = logsumexp(np.vstack([factors, factors.cumsum(axis=0)]), axis=0)
-        return single_result(values[0], values[self.data.values.shape[1] :]).pvalue
+        order, n_extra = (
+            self.space.order,
+            np.clip(self.data.n_free // 5, 1, _MAX_EXTRA_LAGS),
+        )
+        extra = [order.ar + order.ma + k + 1 for k in range(n_extra)]
+        extra += [-order.period * (sum(order.counts[2:]) + 1)] * order.is_seasonal
+        score, gram, _ = self.parts(point[None], extra, simulate)
+        _whiten(gram, score)
+        factors = 3 / 8 * score[len(point) :, 0] ** 2 - np.log(2)
+        return np.logaddexp.reduce(np.vstack([factors, factors.cumsum(axis=0)]))

@@ -195,7 +195,9 @@ class SignFlips(Source):
         ]
         # The shock in a hole takes the size of the next innovation, which it is part of.
         observed = np.append(np.ones(size, dtype=bool), self.data.observed)
-        for row, own in zip(ma, sizes[:, np.cumsum(observed) - observed]):
+        for row, own in zip(
+            ma, sizes[:, np.minimum(np.cumsum(observed) - observed, sizes.shape[1] - 1)]
+        ):
             shocks = own[:, None] * block.T
             yield from self._run(Shocks(shocks[:size], shocks[size:]), ar, row[None])
 

@@ -8,8 +8,8 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from .._typing import Array
+from ..inputs._frames import make_frame
 from ..inputs._options import check_choice
-from ..inputs._table import make_frame
 
 
 def _read(name: str) -> list[Array]:

@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
+from scipy.signal import lfilter
 
 from .._polynomials import is_stationary
 from .._random import ErrorLaw, Stream, draw_seed, generator
 from .._typing import Array, RandomState
-from ..arma._process import ARMASpace, Process, Shocks
+from ..arma._process import Process, Shocks
+from ..arma._space import ARMASpace, Order
+from ..inputs._frames import make_frame
 from ..inputs._options import (
     check_choice,
     check_coefficients,
@@ -21,9 +24,8 @@ from ..inputs._options import (
     check_number,
     check_positive,
 )
-from ..inputs._table import make_frame
 from ..noncausal._forecast import MARModel
-from ..panel._process import accumulate, check_initial
+from ..panel._process import PanelSpace, accumulate, check_initial
 
 
 def make_arma(
@@ -85,7 +87,7 @@ def make_arma(
     """
     ar, ma = check_coefficients(ar, "ar"), check_coefficients(ma, "ma")
     ar = ar if len(ar) + len(ma) else np.zeros(1)
-    if len(ar) and not ARMASpace((len(ar), 0), True, 0).allowed(ar[None])[0]:
+    if len(ar) and not ARMASpace(Order(len(ar), 0), True, 0).allowed(ar[None])[0]:
         raise ValueError(
             f"ar={ar.tolist()} is explosive or has a root at -1. Choose coefficients "
             "whose roots lie outside the unit circle, or one root at 1."
@@ -150,16 +152,20 @@ def make_panel_ar(
     n_units: int = 100,
     n_periods: int = 5,
     *,
-    ar: float = 0.5,
+    ar: Any = 0.5,
     scale: Any = 1.0,
+    volatility: Any = None,
     effect_scale: float = 1.0,
+    time_effect_scale: float = 0.0,
+    exog: Any = None,
+    exog_coef: Any = 1.0,
     errors: Any = "normal",
     initial: str | float = "stationary",
     n_panels: int | None = None,
     as_frame: bool = False,
     random_state: RandomState = None,
 ) -> Any:
-    """Simulate ``y_it = (1 - ar) mu_i + ar y_{i,t-1} + e_it``.
+    """Simulate ``y_it = mu_i + z_it``, with ``z_it = ar_1 z_{i,t-1} + ... + x_it' b + d_t + e_it``.
 
     Parameters
     ----------
@@ -167,16 +173,23 @@ def make_panel_ar(
         The units.
     n_periods : int, default=5
         The observed periods.
-    ar : float, default=0.5
-        The coefficient, in (-1, 1].
+    ar : float or sequence of float, default=0.5
+        Stationary coefficients, or ones with a single unit root.
     scale : float or array-like of shape (n_units,), default=1.0
         Multiplies the shocks of all units, or of each.
-    effect_scale : float, default=1.0
-        The standard deviation of the normal unit effects.
+    volatility : array-like of shape (n_periods,) or (n_units, n_periods), optional
+        Multiplies the shocks of each period.
+    effect_scale, time_effect_scale : float, default=1.0 and 0.0
+        The standard deviations of the normal unit effects and period effects.
+    exog : array-like of shape (n_units, n_periods) or (n_units, n_periods, n_exog), optional
+        Regressors, which a frame holds as ``x0, x1, ...``.
+    exog_coef : float or array-like of shape (n_exog,), default=1.0
+        Their coefficients.
     errors : "normal" or frozen SciPy distribution, default="normal"
         The law of the shocks, which is centred.
     initial : {"stationary", "zero"} or float, default="stationary"
-        The start, as in :class:`~skii.PanelARIndirectCS`.
+        The start, as in :class:`~skii.PanelARIndirectCS`. With several lags, any
+        start but zero is stationary.
     n_panels : int, optional
         How many independent panels; by default one, without a leading axis.
     as_frame : bool, default=False
@@ -199,8 +212,11 @@ def make_panel_ar(
         check_integer(n_units, "n_units", 1),
         check_integer(n_periods, "n_periods", 1),
     )
-    if not -1 < check_number(ar, "ar") <= 1:
-        raise ValueError(f"ar must lie in (-1, 1]; got {ar}.")
+    ar = check_coefficients(ar, "ar")
+    if not len(ar) or not PanelSpace(0, order=len(ar)).allowed(ar[None])[0]:
+        raise ValueError(
+            f"ar must lie in (-1, 1], or be stationary or have one unit root; got {ar}."
+        )
     scales = check_coefficients(scale, "scale")
     if len(scales) not in (1, n_units) or scales.min() <= 0:
         raise ValueError("scale must be positive: one number, or one for each unit.")
@@ -208,15 +224,52 @@ def make_panel_ar(
         raise ValueError("as_frame=True gives one panel: leave n_panels out.")
     count = check_count(n_panels, "n_panels", n_units * n_periods)
     rng = generator(draw_seed(random_state), Stream.DATA)
-    shocks = check_law(errors).draw(rng, (count, n_units, n_periods + 1))
-    panels = scales[:, None] * accumulate(ar, shocks, check_initial(initial, False))
+    law, start = check_law(errors), check_initial(initial, False)
+    shocks = law.draw(rng, (count, n_units, n_periods + 1))
+    if volatility is not None:
+        shocks[..., 1:] *= _for_cells(volatility, "volatility", shape)
+    panels = scales[:, None] * accumulate(ar, shocks, start)
     panels += check_number(effect_scale, "effect_scale") * rng.normal(
         size=(count, n_units, 1)
     )
+    if len(ar) > 1 and start:
+        process = Process((len(ar), 0), law, True)
+        before = process.draw(1, (rng, count * n_units)).before
+        rest = process.run(ar, Shocks(before, np.zeros((n_periods, count * n_units))))
+        panels += scales[:, None] * rest.reshape(panels.shape)
+    regressors = (
+        np.zeros((*shape, 0))
+        if exog is None
+        else np.atleast_3d(np.asarray(exog, dtype=float))
+    )
+    if exog is not None or time_effect_scale:
+        drive = check_number(time_effect_scale, "time_effect_scale") * rng.normal(
+            size=(count, 1, n_periods)
+        )
+        drive = drive + _for_cells(
+            (regressors * check_coefficients(exog_coef, "exog_coef")).sum(axis=2),
+            "exog",
+            shape,
+        )
+        panels += lfilter([1.0], np.append(1, -ar), drive)
     if as_frame:
         unit, time = np.indices(shape).reshape(2, -1)
-        return make_frame({"unit": unit, "time": time + 1, "y": panels.ravel()})
+        columns = {
+            f"x{k}": regressors[..., k].ravel() for k in range(regressors.shape[2])
+        }
+        return make_frame(
+            {"unit": unit, "time": time + 1, "y": panels.ravel(), **columns}
+        )
     return panels[0] if n_panels is None else panels
+
+
+def _for_cells(values: Any, name: str, shape: tuple[int, int]) -> Array:
+    array = np.asarray(values, dtype=float)
+    if array.shape not in (shape, shape[1:]) or not np.isfinite(array).all():
+        raise ValueError(
+            f"{name} must have a finite number for each of the {shape} units and periods."
+        )
+    return array
 
 
 def make_mar(

@@ -1,6 +1,7 @@
 """What the estimators share, and what each must supply."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from copy import copy
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -12,14 +13,17 @@ from .._random import draw_seed
 from .._storage import Stored, decode, encode
 from .._typing import Array, RandomState
 from ..exceptions import DataWarning, _quiet, _warn
-from ..inputs._options import check_alpha
-from ..inputs._table import check_same_columns, column_names
+from ..inputs._frames import column_names, labelled_frame
+from ..inputs._options import HISTORY, check_alpha, check_choice
+from ..inputs._table import check_same_columns
 from ._confidence_set import ConfidenceSet
+from ._interval import interval
 from ._monte_carlo import MonteCarloResult, MonteCarloTest, check_level, check_test
 from ._origin import Origin
 from ._problem import Problem
 from ._space import DynamicSpace
 
+PARAMETERS = ("estimate", "uncertain")
 P = TypeVar("P", bound=Problem)
 
 
@@ -115,6 +119,7 @@ class SetEstimator(Stored, BaseEstimator, ABC, Generic[P]):
                 "and the regressors in one frame, and name them with target= and exog=.",
                 DataWarning,
             )
+        check_choice(vars(self).get("history", "auto"), "history", HISTORY)
         twin = self._unfitted()
         kept = {k: v for k, v in vars(self).items() if not k.endswith("_")}
         draft = copy(twin)
@@ -145,7 +150,12 @@ class SetEstimator(Stored, BaseEstimator, ABC, Generic[P]):
             draft._origin = draft.confidence_set_._origin = origin
             with _quiet():
                 draft._derive(origin.problem)
-            attributes = {**vars(draft), **attributes}
+            stored = {
+                k: v
+                for k, v in attributes.items()
+                if v is not None or not k.endswith("_")
+            }
+            attributes = {**vars(draft), **stored}
         self.__dict__.update(attributes)
 
     def _checked_test(self) -> tuple[MonteCarloTest, float]:
@@ -202,11 +212,44 @@ class SetEstimator(Stored, BaseEstimator, ABC, Generic[P]):
         """
         return self._problem.tests[0].result(point)
 
+    def interval(self, func: str | Callable[[Array], float]) -> tuple[float, float]:
+        """A confidence interval for one function of the parameters, at level 1 - alpha.
+
+        Under the score statistic it comes from a test that is aimed at that function, and
+        takes a search of its own. Otherwise it is the projection of the set.
+
+        Parameters
+        ----------
+        func : str or callable
+            A parameter's name, or a function of a vector like ``params_``. ARMA models and
+            panels also know ``"ar_sum"``, ``"half_life"`` and ``"long_run"``, and panels
+            ``"long_run.x"`` for a regressor x. A MAR passes only its lags and leads.
+
+        Returns
+        -------
+        (float, float)
+            The ends, which can be infinite; NaN if the set is empty.
+        """
+        problem = self._problem
+        if isinstance(func, str) and (ends := self._named_interval(func)) is not None:
+            return float(ends[0]), float(ends[1])
+        return interval(
+            problem,
+            self.confidence_set_,
+            self.params_[: len(self._point) + len(problem.exog_names)],
+            func,
+        )
+
+    def _named_interval(self, name: str) -> Any:
+        """The ends for a name that is no function of the set's parameters, if it is one."""
+        return None
+
 
 class DynamicEstimator(SetEstimator[P]):
     """A set estimator with impulse responses, which also predicts."""
 
     target: Any
+    history: str
     irf_: Array
     irf_horizons_: Array
     irf_bands_: Array
@@ -214,8 +257,25 @@ class DynamicEstimator(SetEstimator[P]):
     cumulative_irf_bands_: Array
 
     @abstractmethod
-    def _actual_and_predicted(self, X: Any) -> tuple[Array, Array]:
-        """The outcome and its one-step predictions, in the layout of X."""
+    def _actual_and_predicted(self, sample: Any) -> tuple[Array, Array]:
+        """The outcome and its one-step predictions, in the layout that the sample came in."""
+
+    @abstractmethod
+    def _lacks_history(self, sample: Any, fitted: Any) -> bool:
+        """Whether a sample is short, and nothing says where it lies beside the fitted one."""
+
+    @abstractmethod
+    def forecast(self, steps: int = 1, exog: Any = None) -> Any: ...
+
+    @abstractmethod
+    def forecast_interval(
+        self,
+        steps: int = 1,
+        exog: Any = None,
+        *,
+        alpha: float | None = None,
+        parameters: str = "estimate",
+    ) -> Array: ...
 
     @abstractmethod
     def _past(self, history: Any = None) -> Array:
@@ -258,7 +318,17 @@ class DynamicEstimator(SetEstimator[P]):
         float
             Higher is better.
         """
-        actual, predicted = self._actual_and_predicted(X)
+        sample = self._read_like_fit(X)
+        actual, predicted = self._actual_and_predicted(sample)
+        if self.history == "auto" and self._lacks_history(
+            sample, self._problem.samples[0]
+        ):
+            _warn(
+                "X is short and has no times, so its first rows are predicted without the fitted "
+                "data, which can decide the score. If X follows that data, as under "
+                "TimeSeriesSplit, pass history='fit'; if not, history='none'.",
+                DataWarning,
+            )
         weights = np.ones(len(actual))
         if sample_weight is not None:
             weights = np.asarray(sample_weight, dtype=float)
@@ -269,8 +339,45 @@ class DynamicEstimator(SetEstimator[P]):
                 )
         squares = ((actual - predicted) ** 2).reshape(len(actual), -1)
         known = ~np.isnan(squares)
+        if not known.any():
+            raise ValueError(
+                "No row of X can be predicted: give it dates, or pass history='fit'."
+            )
         weights = np.broadcast_to(weights[:, None], squares.shape)
         return -float(np.average(squares[known], weights=weights[known]))
+
+    def forecast_frame(
+        self,
+        steps: int = 1,
+        exog: Any = None,
+        *,
+        alpha: float | None = None,
+        parameters: str = "estimate",
+    ) -> Any:
+        """Forecasts and their intervals as a table.
+
+        Parameters
+        ----------
+        steps, exog, alpha, parameters
+            As in :meth:`forecast_interval`.
+
+        Returns
+        -------
+        frame
+            The columns ``forecast``, ``lower`` and ``upper``, labelled by date or period and
+            by any unit. It is of the library that the data came in, or else of pandas.
+        """
+        ends = self.forecast_interval(steps, exog, alpha=alpha, parameters=parameters)
+        sample = self._problem.samples[0]
+        centre = np.asarray(self.forecast(steps, exog))[..., -steps:].astype(float)
+        columns = dict(
+            zip(
+                ("forecast", "lower", "upper"), (centre.ravel(), *ends.reshape(-1, 2).T)
+            )
+        )
+        return labelled_frame(
+            sample.library, sample.following(steps), columns, sample.frequency
+        )
 
     def _interval_level(self, alpha: float | None) -> float:
         check_is_fitted(self)

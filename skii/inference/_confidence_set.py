@@ -10,8 +10,8 @@ import numpy as np
 from .._storage import Stored
 from .._summary import format_intervals
 from .._typing import Array
+from ..inputs._frames import make_frame
 from ..inputs._options import check_alpha, check_points
-from ..inputs._table import make_frame
 from ._layout import Layout
 from ._monte_carlo import is_kept
 from ._origin import Origin
@@ -187,14 +187,23 @@ class ConfidenceSet(Stored):
         """
         return self._range(lambda points: self._values(func, points))
 
-    def _values(self, func: Callable[[Array], Any], points: Array) -> Array:
+    def _values(
+        self, func: Callable[[Array], Any], points: Array, others: Array | None = None
+    ) -> Array:
+        """``func`` at each point, which the same row of ``others`` is appended to."""
+        others = points[:, :0] if others is None else others
+        whole = np.hstack([points, others])
         if self._origin is None:
-            return np.array([func(point) for point in points], float)
+            return np.array([func(point) for point in whole], float)
         inward = self._origin.problem.space.inward
-        paths = np.stack([inward(points, step) for step in _STEPS], axis=1)
+        paths = np.stack(
+            [np.hstack([inward(points, step), others]) for step in _STEPS], axis=1
+        )
         values = [
-            func(point) if np.array_equal(point, path[0]) else _limit(func, point, path)
-            for point, path in zip(points, paths)
+            _limit(func, point, path) if is_moved else func(point)
+            for point, path, is_moved in zip(
+                whole, paths, np.any(whole != paths[:, 0], axis=1)
+            )
         ]
         return np.array(values, float)
 
@@ -216,6 +225,16 @@ class ConfidenceSet(Stored):
             lows.append(values.min(axis=0))
             highs.append(values.max(axis=0))
         return np.stack([np.min(lows, axis=0), np.max(highs, axis=0)], axis=-1)
+
+    def _plausible(
+        self, alpha: float, search: Callable[[float], "ConfidenceSet"]
+    ) -> Array:
+        """The points of the set at a smaller ``alpha``; all tested ones if it cannot be reached."""
+        is_reached = not is_kept(np.array(self._smallest_pvalue), alpha)
+        region = search(alpha) if self.is_searched and is_reached else self
+        return np.vstack(
+            [region.points[is_kept(region.pvalues, alpha)], self.points[self.accepted]]
+        )
 
     def at_level(self, alpha: float) -> "ConfidenceSet":
         """The set at another level, with the fit's own draws.
@@ -287,5 +306,5 @@ class ConfidenceSet(Stored):
 
 def tiles_of(region: ConfidenceSet) -> Array:
     """Quadrilaterals that cover a searched set in the plane, shape (n_tiles, 4, 2)."""
-    tiles = region._layout and region._layout.tiles
+    tiles = region._layout.tiles if region._layout else None
     return np.empty((0, 4, 2)) if tiles is None else region.points[tiles]

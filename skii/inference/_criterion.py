@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from uuid import uuid4
 
 import numpy as np
+from scipy.special import chdtri
 
 from .._kernels import compiled
 from .._typing import Array
@@ -59,6 +60,8 @@ class Criterion(ABC):
     is_proven = False
     #: A typical critical value, to steer by where nothing is simulated.
     usual = 0.0
+    #: Whether each point costs so much that a search should make do with few.
+    is_costly = False
 
     def __init__(self, test: MonteCarloTest, seed: int) -> None:
         self.test = test
@@ -127,6 +130,10 @@ class Distance(Criterion):
         (n_statistics, n_points or 1, n_samples) and (n_statistics, n_points,
         n_calibration + n_replications), calibration paths first.
         """
+
+    def names(self) -> list[str]:
+        """What each auxiliary statistic is."""
+        return [f"auxiliary statistic {k}" for k in range(sum(self.blocks))]
 
     def features(self, points: Array) -> tuple[Array, Array]:
         """All batches together."""
@@ -234,3 +241,21 @@ def _squared_distances(simulated: Array, n_calibration: int) -> tuple[Array, Arr
 
 
 _compiled_distances = compiled(_squared_distances_loops)(_squared_distances)
+
+
+class Score(Criterion):
+    """A quadratic form S' G^-1 S in as many moments as there are parameters."""
+
+    observes_alone = True
+    directions: Callable[[Array], Array] | None = None
+    aim_weight = 1.0
+
+    def aim(
+        self, directions: Callable[[Array], Array], n_params: int, alpha: float
+    ) -> None:
+        """Take the larger of the statistic and a multiple of its part along ``directions(points)``.
+
+        With that multiple, the first alone would reject at about a tenth of ``alpha``.
+        """
+        self.directions, self.usual = directions, chdtri(n_params, alpha / 10)
+        self.aim_weight = self.usual / chdtri(1, 0.9 * alpha)

@@ -1,5 +1,6 @@
 """Checks of the residuals that need no finite variance, and what they put in doubt."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..inputs._options import check_integer
 from ._monte_carlo import single_result
 
 # Of each of three tests, so that a right model is seldom doubted.
-_LEVEL = 0.004
+LEVEL = 0.004
 
 
 def jarque_bera_pvalue(residuals: Array) -> float:
@@ -58,11 +59,13 @@ def _shape(samples: Array) -> Array:
     return np.column_stack([third / np.sqrt(second * fourth), second / np.sqrt(fourth)])
 
 
-def shape_pvalue(residuals: Array, law: ErrorLaw, seed: int) -> float:
-    """A Monte Carlo test of the skewness and kurtosis against samples from ``law``."""
+def shape_pvalue(
+    residuals: Array, draw: Callable[[np.random.Generator, int], Array], seed: int
+) -> float:
+    """A Monte Carlo test of the skewness and kurtosis against ``draw(rng, count)`` samples."""
     n, rng = len(residuals), generator(seed, Stream.DIAGNOSTIC)
     count, step = (999 if n <= 2000 else 249), max(200_000 // n, 1)
-    draws = (law.draw(rng, (min(step, count - k), n)) for k in range(0, count, step))
+    draws = (draw(rng, min(step, count - k)) for k in range(0, count, step))
     with np.errstate(all="ignore"):
         standard = residuals[None] / np.abs(residuals).max()
         shapes = np.vstack([_shape(standard), *map(_shape, draws)])
@@ -98,6 +101,10 @@ class ResidualDiagnostics:
         stated laws it is the one that fits best.
     law_quantiles : ndarray of shape (n_residuals,)
         Where that law puts the sorted residuals, in units of the fit's ``scale_``.
+    common_pvalue : float or None
+        For a panel, the test of shocks that are common to the units. Its other tests are
+        those of the manual's page on panels: ``shift_pvalue`` compares the periods'
+        variances, and ``volatility_pvalue`` the units'.
     """
 
     normality_pvalue: float
@@ -109,6 +116,7 @@ class ResidualDiagnostics:
     shift_pvalue: float = np.nan
     law: str = "Student t"
     law_quantiles: Array | None = field(default=None, repr=False)
+    common_pvalue: float | None = None
 
     @property
     def law_pvalue(self) -> float:
@@ -156,6 +164,10 @@ def diagnostic_facts(tests: ResidualDiagnostics) -> list[tuple[str, str]]:
     ]
 
 
+def format_pvalue(pvalue: float) -> str:
+    return "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
+
+
 def contradictions(tests: ResidualDiagnostics, of_law: bool = True) -> str:
     """What speaks against i.i.d. errors of the law, in words; empty if nothing does."""
     found = {
@@ -164,7 +176,7 @@ def contradictions(tests: ResidualDiagnostics, of_law: bool = True) -> str:
         f"tails unlike those of the {tests.law} law": tests.law_pvalue if of_law else 1,
     }
     return " and ".join(
-        f"{what} ({'p < 0.001' if pvalue < 0.001 else f'p = {pvalue:.3f}'})"
+        f"{what} ({format_pvalue(pvalue)})"
         for what, pvalue in found.items()
-        if pvalue <= _LEVEL
+        if pvalue <= LEVEL
     )

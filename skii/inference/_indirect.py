@@ -12,7 +12,7 @@ from .._typing import Array, RandomState
 from ..auxiliary._plugin import Plugin
 from ..inputs._options import check_flag, check_memory
 from ..inputs._series import read_series
-from ..inputs._table import has_time_column
+from ..inputs._table import has_time_column, in_time_order
 from ._base import SetEstimator
 from ._criterion import Distance
 from ._monte_carlo import MonteCarloTest
@@ -32,6 +32,7 @@ class Sample:
 
     values: Array
     statistics: Array | None = None
+    description: str = "rows are taken in order"
 
 
 class _UserSpace(Space):
@@ -232,15 +233,18 @@ class IndirectCS(SetEstimator[IndirectProblem]):
         if isinstance(X, Sample):
             return X
         shape = X.shape if hasattr(X, "shape") else np.asarray(X, dtype=object).shape
-        if len(shape) > 1 and shape[1] > 1 and not has_time_column(X):
-            matrix = np.asarray(X)
+        if len(shape) > 2 or (
+            len(shape) == 2 and shape[1] > 1 and not has_time_column(X)
+        ):
+            matrix = np.asarray(X) if len(shape) > 2 else in_time_order(X)
             if matrix.dtype.kind in "iuf":
                 if not np.isfinite(matrix).all():
                     raise ValueError(
                         "X contains NaN or infinity; remove those entries."
                     )
                 return Sample(matrix.astype(float))
-        return Sample(read_series(X).values)
+        series = read_series(X)
+        return Sample(series.values, None, series.describe())
 
     def _pose(self, samples: list[Sample], seed: int) -> IndirectProblem:
         test, alpha = self._checked_test()
@@ -284,6 +288,7 @@ class IndirectCS(SetEstimator[IndirectProblem]):
         """
         criterion = self._problem.criterion
         facts = [
+            ("Sample", self._problem.samples[0].description),
             ("Observations", " x ".join(map(str, criterion.shape))),
             ("Auxiliary", f"{sum(criterion.blocks)} statistic(s)"),
         ]

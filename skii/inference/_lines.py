@@ -133,6 +133,7 @@ class Lines:
         self.history, self.n_params = history, len(history.space.names)
         self.ends = history.space.box[-1]
         self.finest = _FINEST * np.ptp(history.space.box, axis=1)[[0, -1]]
+        self.is_costly = history.test.criteria[0].is_costly
         self.places = np.empty(0, dtype=complex)
 
     def to_points(self, x: Array, y: Array) -> Array:
@@ -169,12 +170,18 @@ class Lines:
         found = [along.into_dips(finest)]
         if not only_best:
             extents, is_lone = along.extents(), self.n_params == 1
-            usual = _END * np.maximum(extents, extents.max() / 4) * (not is_lone)
+            usual = (
+                _END
+                * np.maximum(extents, extents.max() / 4)
+                * (0.1 * self.is_costly if is_lone else 1)
+            )
             found.append(
                 along.around_ends(np.maximum(np.minimum(usual, precision), finest))
             )
             spacing = np.maximum(extents, extents.max() / 2) * (
-                _LONE_SPACING if is_lone else _SPACING
+                _LONE_SPACING
+                if is_lone and not self.is_costly
+                else _SPACING / (1 + 2 * is_lone)
             )
             found.append(
                 along.evenly(np.where(along.is_inside, spacing + finest, np.inf))
@@ -308,7 +315,7 @@ class Lines:
         dy = np.abs(self.along.at[near][self.x[near] == x] - y).max()
         lines = self.x[self.starts][max(self.line[index] - 1, 0) : self.line[index] + 2]
         dx, shrink = np.abs(lines - x).max(), 4 if self.n_params == 1 else 2
-        for _ in range(6 if self.n_params == 1 else 3):
+        for _ in range(6 if self.n_params == 1 and not self.is_costly else 3):
             dx /= 2
             grid = np.add.outer(
                 np.clip(x + dx * np.arange(-1, 2), *history.space.box[0])

@@ -4,6 +4,7 @@ from typing import Any, Generic, TypeVar
 
 from .._storage import check_stream, fingerprint
 from ..exceptions import _quiet
+from ..inputs._sample import fields_of
 
 P = TypeVar("P")
 
@@ -24,7 +25,7 @@ class Origin(Generic[P]):
     def of(cls, estimator: Any, problem: Any) -> "Origin":
         record = {
             "estimator": estimator,
-            "sample": dict(vars(problem.samples[0])),
+            "sample": fields_of(problem.samples[0]),
             "seed": problem.seed,
             "stream": fingerprint(vars(estimator).get("errors")),
         }

@@ -39,6 +39,8 @@ class Problem(Generic[Sample]):
     tests: Sequence[Test]
     #: Whether the set is known to lie around the first hint.
     has_one_piece = False
+    #: The regressors, whose coefficients follow the space's in ``params_``.
+    exog_names: Sequence[str] = ()
 
     def __init__(
         self, samples: list[Sample], space: Space, grid: Any, seed: int
@@ -57,6 +59,14 @@ class Problem(Generic[Sample]):
     def distance(self) -> Distance | None:
         """The indirect-inference distance on the first sample, if the model has one."""
         return None
+
+    def regress(self, points: Array) -> tuple[Array, Array]:
+        """The coefficients of any regressors at each point, and their covariances."""
+        raise NotImplementedError
+
+    def critical_values(self, alpha: float) -> Array:
+        """For each of their absolute t-ratios, at the true point."""
+        raise NotImplementedError
 
     def hints(self) -> Array:
         """Search coordinates that the first sample makes promising."""

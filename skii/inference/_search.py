@@ -1,6 +1,6 @@
 """From a test and a ``grid`` argument to a confidence set."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import prod
 from typing import Any
@@ -31,6 +31,14 @@ class SearchResult:
     confidence_set: ConfidenceSet
     best: Array
     effort: str
+
+    def confine(self, point: Array, misfit: Callable[[Array], Array]) -> Array:
+        """``point``, or if it lies beyond a grid of the user's, that grid's point of least misfit."""
+        grid = self.confidence_set.points
+        is_outside = np.any((point < grid.min(axis=0)) | (point > grid.max(axis=0)))
+        if is_outside and not self.confidence_set.is_searched:
+            return grid[np.argmin(misfit(grid))].copy()
+        return point
 
 
 def _check_size(n_points: float) -> None:

@@ -1,7 +1,8 @@
 """The parameter space of a model, as the search sees it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,10 @@ class Space(ABC):
     def targets(self, points: Array) -> Array:
         """The functions whose ranges over the set the search must get right."""
         return points
+
+    def functions(self) -> dict[str, Callable[[Array], Array]]:
+        """What ``interval`` knows by name, as functions of many points at once."""
+        return {name: itemgetter((..., k)) for k, name in enumerate(self.names)}
 
     def inward(self, points: Array, step: float) -> Array:
         """The points, with those on the boundary of the model moved ``step`` inside it."""

@@ -10,6 +10,7 @@ from .._random import ErrorLaw
 from .._typing import Array
 
 MAX_BYTES = 2e9
+HISTORY = ("auto", "fit", "none")
 
 
 def check_integer(value: Any, name: str, low: int, high: float = np.inf) -> int:

@@ -1,26 +1,29 @@
 """A panel, long or wide, laid out as units by periods."""
 
+import re
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._typing import Array
 from ..exceptions import DataWarning, _warn
+from ._frames import period_frequency
 from ._numbers import is_numeric_cell, looks_numeric, missing_mask, to_numbers
 from ._options import check_memory
+from ._sample import Timed
 from ._series import check_exog_are_not_lags
-from ._table import Table, check_header_is_not_data, is_time_name, read_table
-from ._times import (
-    format_time,
-    looks_like_dates,
-    numbered_labels,
-    period_positions,
-    to_times,
-    warn_unless_next,
-)
+from ._table import Table, are_years, check_header_is_not_data, is_time_name, read_table
+from ._timeline import Timeline, format_time
+from ._times import is_date_cell, looks_like_dates, numbered_labels, to_times
 
+_PERIOD_WORDS = {"wave", "round", "month", "quarter", "week", "day", "fyear", "yr"}
+_UNIT_WORDS = re.compile(
+    r"(^|[\W_])(id|i|unit|entity|firm|country|state|person|code)s?($|[\W_])"
+)
+_NO_TARGET = object()
 _HOW_TO_NAME = (
     "For a long panel, name its columns with entity=, time= and target=, or give it a "
     "two-level (unit, time) index. A wide panel has one row for each unit and one "
@@ -29,13 +32,13 @@ _HOW_TO_NAME = (
 
 
 @dataclass(frozen=True)
-class Panel:
+class Panel(Timed):
     """Values of shape (n_units, n_periods), NaN where unobserved.
 
     ``exog`` has shape (n_exog, n_units, n_periods). ``cells`` gives, in the shape
     that predictions take, the flat position in ``values`` of each entry of X, and
-    -1 for a blank row. ``times`` has one entry a period, NaN or NaT if no unit has it.
-    ``columns`` are the labels of the periods in a wide X.
+    -1 for a blank row. ``columns`` are the labels of the periods in a wide X, and
+    ``ignored`` those of its other columns.
     """
 
     values: Array
@@ -43,9 +46,61 @@ class Panel:
     exog_names: list[str]
     units: Array
     cells: Array
-    library: str
-    times: Array
     columns: tuple[Hashable, ...] = ()
+    ignored: tuple[Hashable, ...] = ()
+    unit_name: str | None = None
+    #: What the lagged regressors are already known to be after the last period.
+    exog_ahead: Array | None = None
+    times: Array = field(kw_only=True)
+
+    def following(self, steps: int) -> dict[str, Array]:
+        ((name, times),) = super().following(steps).items()
+        return {
+            "unit": np.repeat(self.units, steps),
+            name: np.tile(times, len(self.units)),
+        }
+
+    def describe(self) -> str:
+        ignored = f"; ignored {', '.join(map(repr, self.ignored))}" * bool(self.ignored)
+        return (
+            super().describe()
+            + f"; units by {self.unit_name}" * bool(self.unit_name)
+            + ignored
+        )
+
+    @property
+    def n_paired(self) -> int:
+        """The observations that have a neighbour in time."""
+        observed = np.pad(~np.isnan(self.values), [(0, 0), (1, 1)])
+        return int(np.sum(observed[:, 1:-1] & (observed[:, :-2] | observed[:, 2:])))
+
+    def periods_within(self, fitted: "Panel", follows: bool) -> Array | None:
+        """The period of ``fitted`` that each of these is, or -1 for one that no unit has.
+
+        If ``follows``, a table without times comes right after it, unless it repeats it.
+        """
+        line, is_known = fitted.timeline, ~np.isnan(self.times)
+        if self.time_name is None and follows:
+            if len(self.units) < len(fitted.units):
+                raise ValueError(
+                    f"history='fit' needs the fitted units in the same rows, and X has only "
+                    f"{len(self.units)}. Label the units and periods, or pass history='auto'."
+                )
+            is_repeat = (
+                np.isin(self.values[~np.isnan(self.values)][:9], fitted.values).all()
+                and self.values.shape[1] > 2
+            )
+            return None if is_repeat else len(fitted.times) + np.arange(len(self.times))
+        if line is None or self.times.dtype.kind != line.times.dtype.kind:
+            return None
+        periods = np.full(len(self.times), -1)
+        periods[is_known] = line.periods_of(self.times[is_known]) + np.argmin(
+            np.isnan(fitted.times)
+        )
+        is_sound = periods[is_known][0] > 0 and np.all(np.diff(periods[is_known]) > 0)
+        return (
+            periods if is_sound and periods.max() < len(fitted.times) + 1000 else None
+        )
 
     def to_rows(self, values: Array) -> Array:
         """Put one number for each cell back in the layout of X."""
@@ -53,14 +108,50 @@ class Panel:
 
     @property
     def pairs(self) -> Array:
-        """Where a period from the second on, its lag and its regressors are known."""
-        observed = ~np.isnan(self.values)
-        complete = ~np.isnan(self.exog[:, :, 1:]).any(axis=0)
-        return observed[:, 1:] & observed[:, :-1] & complete
+        return self.usable(1)
+
+    def usable(self, order: int) -> Array:
+        """Where a period, its ``order`` lags and its regressors are known; the first have no column."""
+        if self.values.shape[1] <= order:
+            return np.zeros((len(self.units), 0), dtype=bool)
+        windows = sliding_window_view(~np.isnan(self.values), order + 1, axis=1)
+        return windows.all(axis=2) & ~np.isnan(self.exog[:, :, order:]).any(axis=0)
+
+    def shared_units(self, other: "Panel") -> tuple[Array, Array]:
+        """The rows, here and in ``other``, of the units that both have."""
+        rows = {unit: row for row, unit in enumerate(other.units.tolist())}
+        both = [
+            (k, rows[unit])
+            for k, unit in enumerate(self.units.tolist())
+            if unit in rows
+        ]
+        here, there = np.reshape(np.array(both, dtype=int), (-1, 2)).T
+        return here, there
+
+    def exog_after(self, fitted: "Panel", periods: Array) -> Array:
+        """``exog``, with the lags that reach back into ``fitted`` filled in from it."""
+        if fitted.exog_ahead is None:
+            return self.exog
+        known, exog = (
+            np.concatenate([fitted.exog, fitted.exog_ahead], axis=2),
+            self.exog.copy(),
+        )
+        here, there = self.shared_units(fitted)
+        for column in np.flatnonzero((periods >= 0) & (periods < known.shape[2])):
+            own = exog[:, here, column]
+            exog[:, here, column] = np.where(
+                np.isnan(own), known[:, there, periods[column]], own
+            )
+        return exog
 
     def take(self, units: Array, periods: slice = slice(None)) -> "Panel":
+        ahead = self.exog_ahead
+        if ahead is not None:
+            later = self.exog[:, :, periods.stop or len(self.times) :]
+            ahead = np.concatenate([later, ahead], axis=2)[:, units]
         return replace(
             self,
+            exog_ahead=ahead,
             values=self.values[units, periods],
             exog=self.exog[:, units, periods],
             units=self.units[units],
@@ -84,23 +175,47 @@ def read_panel(
     unit = None if entity is None else table.find(entity, "entity")
     if unit is None and len(table.index) == 2:
         first, second = table.index
-        if time is not None:
-            time_first = table.find(time, "time") == first
-        else:
-            time_first = table.find_time(None, [*table.columns]) == first
-        unit = second if time_first else first
-        time = (first if time_first else second) if time is None else time
+        time = _time_level(table) if time is None else time
+        unit = second if table.find(time, "time") == first else first
     names_columns = not (target is None and exog is None and time is None)
     if unit is None and names_columns:
         raise ValueError(f"entity is not set. {_HOW_TO_NAME}")
-    if unit is None or (not names_columns and _period_labels(table, unit) is not None):
+    if unit is None or (
+        not names_columns
+        and _period_labels(table, _period_columns(table, unit)) is not None
+    ):
         return _read_wide(table, unit)
     return _read_long(table, unit, time, target, exog)
 
 
+def _time_level(table: Table) -> Hashable:
+    """Which of two index levels is the time, by the first kind of evidence that tells."""
+
+    def evidence(name: Hashable) -> tuple[bool, ...]:
+        column, word = table[name], str(name).strip().lower()
+        return (
+            looks_like_dates(column),
+            is_time_name(name) or word in _PERIOD_WORDS,
+            not _UNIT_WORDS.search(word),
+            are_years(column),
+            looks_numeric(column),
+        )
+
+    first, second = table.index
+    if evidence(first) != evidence(second):
+        return max(table.index, key=evidence)
+    # Only the convention of (unit, time) is left, and a panel of few units belies it.
+    if len(set(table[first].tolist())) > len(set(table[second].tolist())):
+        return second
+    raise ValueError(
+        f"Either level of the index, {first!r} or {second!r}, could be the time. Name them "
+        "with time= and entity=."
+    )
+
+
 def _unit_codes(table: Table, name: Hashable) -> tuple[Array, Array]:
     ids = table[name]
-    if len(absent := np.flatnonzero(missing_mask(ids) & ~_is_code(ids))):
+    if len(absent := np.flatnonzero(missing_mask(ids) & ~np.asarray(_is_code(ids)))):
         raise ValueError(
             f"{table.describe(name)} has a missing unit id in {table.place(absent)}. "
             "Fill it in, or remove the row."
@@ -112,40 +227,41 @@ def _unit_codes(table: Table, name: Hashable) -> tuple[Array, Array]:
 
 def _is_code(ids: Array) -> Any:
     """North Dakota and Namibia are ids, though they look like markers."""
-    return ids.dtype.kind in "OU" and np.isin(ids.astype(str), ["ND", "NA"])
+    return ids.dtype.kind in "OU" and np.isin(list(map(str, ids)), ["ND", "NA"])
 
 
-def _positions(times: Array, n_units: int) -> Array:
-    """The period of each time, with room left for periods that no unit has."""
-    distinct, inverse = np.unique(times, return_inverse=True)
-    positions = period_positions(distinct)
-    if positions is None:
+def _periods(times: Array, units: Array | None, n_units: int) -> tuple[Array, Array]:
+    """The period of each time, and the time of each period; NaN for one that no unit has."""
+    line = Timeline.of(times, units)
+    if not line.is_even:
         raise ValueError(
             "The periods are not evenly spaced, even allowing for gaps (they begin "
-            f"{', '.join(map(format_time, distinct[:5]))}). Number them 1, 2, ... in "
+            f"{', '.join(map(format_time, line.times[:5]))}). Number them 1, 2, ... in "
             "a column of your own, leaving out any that were skipped, and name it in "
             "time=."
         )
     check_memory(
-        float(positions[-1] + 1) * n_units,
-        f"A panel of {n_units:,} units and {positions[-1] + 1:,} periods",
+        float(line.periods[-1] + 1) * n_units,
+        f"A panel of {n_units:,} units and {line.periods[-1] + 1:,} periods",
         "Check the time column for a mistyped value.",
     )
-    return positions[inverse]
-
-
-def _calendar(times: Array, periods: Array) -> Array:
     unknown = "NaT" if times.dtype.kind == "M" else np.nan
-    calendar = np.full(periods.max() + 1, unknown, dtype=times.dtype)
-    calendar[periods] = times
-    return calendar
+    calendar = np.full(line.periods[-1] + 1, unknown, dtype=times.dtype)
+    index = np.searchsorted(line.times, times)
+    # Where a period has several dates, it goes by the most common.
+    order = np.argsort(np.bincount(index), kind="stable")
+    calendar[line.periods[order]] = line.times[order]
+    return line.periods[index], calendar
 
 
 def _read_long(
     whole: Table, unit: Hashable, time: Any, target: Any, exog: Any
 ) -> Panel:
-    regressors = whole.find_all(exog, "exog")
-    named = [] if target is None else [whole.find(target, "target")]
+    lagged = [_lagged_column(whole, name) for name in whole.listed(exog)]
+    regressors = list(dict.fromkeys(column for column, _ in lagged))
+    named = (
+        [] if target is None or target is _NO_TARGET else [whole.find(target, "target")]
+    )
     clock = whole.find_time(time, [unit, *regressors, *named])
     if clock is None:
         raise ValueError(f"No time column was found. {_HOW_TO_NAME}")
@@ -156,10 +272,14 @@ def _read_long(
         )
     check_header_is_not_data(whole, clock)
     table = whole.without_blank_rows([unit, clock])
-    name = table.find_target(target, [unit, clock, *regressors])
+    name = (
+        None
+        if target is _NO_TARGET
+        else table.find_target(target, [unit, clock, *regressors])
+    )
     units, codes = _unit_codes(table, unit)
     times = table.times(clock)
-    periods = _positions(times, len(units))
+    periods, calendar = _periods(times, codes, len(units))
     shape = (len(units), periods.max() + 1)
     flat = np.ravel_multi_index((codes, periods), shape)
     if len(repeated := np.flatnonzero(np.bincount(flat) > 1)):
@@ -169,24 +289,64 @@ def _read_long(
             f"{format_time(times[twins[0]])}) in {table.place(twins)}. Keep one row "
             "for each unit and period."
         )
-    data = np.full((1 + len(regressors), *shape), np.nan)
-    for layer, column in zip(data, (name, *regressors)):
-        layer[codes, periods] = table.numbers(column)
+    n_ahead = max((lag for _, lag in lagged), default=0)
+    data = np.full((1 + len(lagged), shape[0], shape[1] + n_ahead), np.nan)
+    data[0, codes, periods] = np.nan if name is None else table.numbers(name)
+    for layer, (column, lag) in zip(data[1:], lagged):
+        layer[codes, periods + lag] = table.regressor(column)
+    data, ahead = np.split(data, [shape[1]], axis=2)
     cells = np.full(len(whole.rows), -1)
     cells[table.rows] = flat
-    names = list(map(str, regressors))
+    names = [f"{column}.L{lag}" if lag else str(column) for column, lag in lagged]
     check_exog_are_not_lags(data[0], data[1:], names)
-    calendar = _calendar(times, periods)
-    return Panel(data[0], data[1:], names, units, cells, table.library, calendar)
+    labels = {
+        "times": calendar,
+        "unit_name": table.title(unit),
+        **table.names_for(clock, name),
+    }
+    return Panel(
+        data[0],
+        data[1:],
+        names,
+        units,
+        cells,
+        exog_ahead=ahead[1:] if n_ahead else None,
+        **labels,
+    )
 
 
-def _period_labels(table: Table, unit: Hashable | None) -> Array | None:
-    """The times that head the columns of a wide table; None if they are not times."""
-    names = [name for name in table.columns if name != unit]
+def _lagged_column(table: Table, name: Any) -> tuple[Hashable, int]:
+    """A regressor's column and its lag: ``x.L1`` is the last period's ``x``."""
+    match = re.fullmatch(r"(.+)\.L(\d{1,2})", name) if isinstance(name, str) else None
+    if match and name not in table.columns:
+        return table.find(match[1], "exog"), int(match[2])
+    return table.find(name, "exog"), 0
+
+
+def _period_columns(table: Table, unit: Hashable | None) -> list[Hashable]:
+    """The columns of a wide table, without those that describe its units or hold nothing."""
+    return [
+        name
+        for name, column in table.columns.items()
+        if name != unit and (table.holds_data(name) or _is_period_label(name))
+    ]
+
+
+def _is_period_label(name: Any) -> bool:
+    return (
+        is_numeric_cell(name)
+        or is_date_cell(_label(name))
+        or bool(re.fullmatch(r"[^\d:]*\d+", str(name)))
+    )
+
+
+def _period_labels(table: Table, names: list[Hashable]) -> Array | None:
+    """The times that head these columns; None if they are not times."""
     labels = np.array([_label(name) for name in names], dtype=object)
-    if all(map(is_numeric_cell, labels)) or looks_like_dates(labels):
+    if names and all(is_numeric_cell(label) or is_date_cell(label) for label in labels):
         return to_times(labels, "The header", lambda at: f"column {names[at[0]]!r}")
-    return numbered_labels(list(map(str, names)))
+    numbers = numbered_labels(list(map(str, names)))
+    return None if numbers is None else to_times(numbers, "The header", str)
 
 
 def _label(name: Any) -> Any:
@@ -204,25 +364,39 @@ def _looks_long(values: Array) -> bool:
 
 def _read_wide(whole: Table, unit: Hashable | None) -> Panel:
     first = next(iter(whole.columns))
-    is_named_time = any(map(is_time_name, (*whole.index, unit)))
-    if is_named_time or any(
-        map(looks_like_dates, (*whole.index.values(), whole[first]))
+    # A first column of text holds ids, whatever its label.
+    is_text = not looks_numeric(whole[first]) and not missing_mask(whole[first]).all()
+    names = _period_columns(whole, first if unit is None and is_text else unit)
+    times = _period_labels(whole, names)
+    has_years = times is not None and (
+        times.dtype.kind == "M" or are_years(times.astype(int))
+    )
+    sides = [*whole.index.values(), whole[first]]
+    if any(map(is_time_name, (*whole.index, unit, first))) or (
+        not has_years
+        and (any(map(looks_like_dates, sides)) or any(map(are_years, sides[:-1])))
     ):
         raise ValueError(
             f"The rows of X are dates, not units: transpose it. {_HOW_TO_NAME}"
         )
-    if unit is None and not looks_numeric(whole[first]):
-        unit = first
-    times = _period_labels(whole, unit)
     if times is None:
-        raise ValueError(
-            f"The columns of X, {list(whole.columns)[:20]}, are not periods. "
-            f"{_HOW_TO_NAME}"
+        odd = [name for name in names if not _is_period_label(name)] or names
+        raise ValueError(f"The columns {odd[:20]} of X are not periods. {_HOW_TO_NAME}")
+    others = [name for name in whole.columns if name not in names and name != unit]
+    if unit is None:
+        texts = [
+            name
+            for name in others
+            if not (looks_numeric(whole[name]) or missing_mask(whole[name]).all())
+        ]
+        unit = max(
+            texts,
+            key=lambda name: len(set(whole[name][~missing_mask(whole[name])].tolist())),
+            default=None,
         )
     if len(np.unique(times)) < len(times):
         raise ValueError("Duplicate time: two columns of X name the same period.")
     table = whole if unit is None else whole.without_blank_rows([unit])
-    names = [name for name in table.columns if name != unit]
     # The cells are read together, since one decimal mark holds for the whole table.
     columns = [table[name] for name in names]
     is_text = any(column.dtype.kind in "OU" for column in columns)
@@ -243,30 +417,37 @@ def _read_wide(whole: Table, unit: Hashable | None) -> Panel:
         units = units[codes]
     else:
         units = next(iter(table.index.values()), table.rows)
-    periods = _positions(times, len(units))
+    periods, calendar = _periods(times, None, len(units))
     values = np.full((len(units), periods.max() + 1), np.nan)
     values[:, periods] = numbers
     flat = np.full((len(whole.rows), len(names)), -1)
     flat[table.rows] = values.shape[1] * np.arange(len(units))[:, None] + periods
     exog = np.empty((0, *values.shape))
-    calendar = _calendar(times, periods)
-    return Panel(values, exog, [], units, flat, table.library, calendar, tuple(names))
+    labels = table.names_for(None, None)
+    # The default labels of an array or a frame say nothing of time.
+    if names != list(range(len(names))):
+        labels.update(time_name="the header", frequency=period_frequency(names[0]))
+    labels.update(times=calendar, unit_name=None if unit is None else table.title(unit))
+    ignored = tuple(name for name in others if name != unit)
+    return Panel(values, exog, [], units, flat, tuple(names), ignored, **labels)
 
 
-def usable_units(panel: Panel, min_pairs: int = 2, keep_start: bool = False) -> Panel:
+def usable_units(
+    panel: Panel, min_pairs: int = 2, keep_start: bool = False, order: int = 1
+) -> Panel:
     """Leave out, with a warning, the units that are too short or constant.
 
     With ``keep_start``, the first period stays even if only such units have it.
     """
-    pairs = panel.pairs
+    pairs = panel.usable(order)
     short = pairs.sum(axis=1) < min_pairs
-    change = np.where(pairs, np.abs(np.diff(panel.values, axis=1)), 0)
+    change = np.where(pairs, np.abs(np.diff(panel.values, axis=1))[:, order - 1 :], 0)
     size = np.abs(np.nan_to_num(panel.values)).max(axis=1)
     constant = ~short & (change.max(axis=1, initial=0) <= 1e-14 * size)
     keep = ~(short | constant)
     counts = (
-        f"{short.sum()} too short (a unit needs {min_pairs} observations that directly "
-        f"follow another, as {min_pairs + 1} consecutive periods give) and "
+        f"{short.sum()} too short (a unit needs {min_pairs} observations with their "
+        f"lags, as {min_pairs + order} consecutive periods give) and "
         f"{constant.sum()} constant"
     )
     if not keep.any():
@@ -279,7 +460,15 @@ def usable_units(panel: Panel, min_pairs: int = 2, keep_start: bool = False) -> 
         )
     seen = np.flatnonzero(~np.isnan(panel.values[keep]).all(axis=0))
     first = np.argmin(np.isnan(panel.values).all(axis=0)) if keep_start else seen[0]
-    return panel.take(keep, slice(first, seen[-1] + 1))
+    panel = panel.take(keep, slice(first, seen[-1] + 1))
+    if n_lone := np.sum(~np.isnan(panel.values)) - panel.n_paired:
+        _warn(
+            f"{n_lone:,} observation(s) have no neighbour in time ({panel.describe()}), so they "
+            "enter no pair of consecutive periods. If the spacing changes, keep the periods of "
+            "one spacing.",
+            DataWarning,
+        )
+    return panel
 
 
 def read_future_panel(
@@ -294,13 +483,14 @@ def read_future_panel(
     values = None
     if hasattr(exog, "columns"):
         future = read_panel(
-            exog, target=names[0], exog=names[1:], entity=entity, time=time
+            exog, target=_NO_TARGET, exog=names, entity=entity, time=time
         )
-        rows = {unit: row for row, unit in enumerate(future.units.tolist())}
-        if set(panel.units.tolist()) <= set(rows):
-            warn_unless_next(*(p.times[~np.isnan(p.times)] for p in (panel, future)))
-            layers = np.concatenate([future.values[None], future.exog])
-            values = layers[:, [rows[unit] for unit in panel.units.tolist()]]
+        here, there = panel.shared_units(future)
+        if len(here) == len(panel.units):
+            panel.warn_unless_next(future.times[~np.isnan(future.times)])
+            values = future.exog_after(
+                panel, len(panel.times) + np.arange(len(future.times))
+            )[:, there]
     elif exog is not None:
         values = np.moveaxis(np.atleast_3d(np.asarray(exog, dtype=float)), 2, 0)
     if values is None or values.shape != shape or not np.isfinite(values).all():

@@ -8,7 +8,8 @@ import numpy as np
 
 from .._typing import Array
 from ..exceptions import DataWarning, _warn
-from ._options import check_choice, check_integer
+from ._options import HISTORY, check_choice, check_integer
+from ._sample import Timed
 from ._table import (
     Table,
     check_columns_are_not_shifted,
@@ -16,45 +17,104 @@ from ._table import (
     read_table,
     warn_of_unread_times,
 )
-from ._times import format_time, is_coarse, period_positions, warn_unless_next
+from ._timeline import format_time
 
 
 @dataclass(frozen=True)
-class Series:
-    """Values (NaN at holes) and regressors, with the rows of X that they came from."""
+class Series(Timed):
+    """Values (NaN at holes) and regressors, with the rows of X that they came from.
+
+    Without ``times``, ``numbers`` are those of an integer index that counts the rows.
+    """
 
     values: Array
     exog: Array
     exog_names: list[str]
     rows: Array
     n_rows: int
-    times: Array | None = None
+    numbers: Array | None = None
 
     @property
     def observed(self) -> Array:
         return ~np.isnan(self.values)
 
     def to_rows(self, ordered: Array) -> Array:
-        """Put one number for each period back in the row order of X."""
+        """Put the last numbers, one for each period, back in the row order of X."""
         result = np.full(self.n_rows, np.nan)
-        result[self.rows] = ordered
+        result[self.rows] = ordered[-len(self.rows) :]
         return result
 
-    def start_within(self, other: "Series") -> int | None:
-        """The period of ``other`` at which this series starts, if that can be told."""
-        if self.times is None or other.times is None:
-            lead = int(np.argmax(self.observed))
-            shared = min(len(self.values) - lead, len(other.values))
-            same = np.array_equal(
-                self.values[lead:][:shared], other.values[:shared], True
+    def start_within(self, fitted: "Series", follows: bool = False) -> int | None:
+        """The period of ``fitted`` at which this series starts, if that can be told.
+
+        If ``follows``, rows without times come right after it, unless they repeat it.
+        """
+        line, own = fitted.timeline, self.times
+        if (
+            own is not None
+            and line is not None
+            and own.dtype.kind == line.times.dtype.kind
+        ):
+            if own[0] > line.times[-1]:
+                return len(line.times) + line.n_between(own)
+            place = np.searchsorted(line.times, own[0]) or min(
+                line.periods_of(own[:1])[0], 0
             )
-            return -lead if same else None
-        if self.times.dtype.kind != other.times.dtype.kind:
-            return None
-        first, known = self.times[0], other.times
-        if known[0] <= first <= known[-1]:
-            return int(np.searchsorted(known, first))
-        return round((first - known[0]) / (known[-1] - known[0]) * (len(known) - 1))
+            return int(place)
+        lead = int(np.argmax(self.observed))
+        starts = np.flatnonzero(fitted.values == self.values[lead]) - lead
+        if self.numbers is not None and fitted.numbers is not None:
+            if self.numbers[0] > fitted.numbers[-1]:
+                return int(
+                    len(fitted.values) + self.numbers[0] - fitted.numbers[-1] - 1
+                )
+            starts = (
+                starts[fitted.numbers[starts + lead] == self.numbers[lead]]
+                if not follows
+                else starts
+            )
+            starts = np.append(starts, -lead)
+        elif not follows:
+            starts = np.array([-lead])
+        # A value or two can agree by chance.
+        enough = len(fitted.values) - 3 if follows and self.numbers is None else np.inf
+        found = (int(k) for k in starts if k <= enough and self.agrees(fitted, k))
+        return next(found, len(fitted.values) if follows else None)
+
+    def agrees(self, fitted: "Series", start: int) -> bool:
+        """Whether the values are the same wherever both series have one."""
+        own, known = self.values[max(-start, 0) :], fitted.values[max(start, 0) :]
+        shared = min(len(own), len(known))
+        gaps = np.abs(own[:shared] - known[:shared])
+        return not np.any(gaps > 1e-6 * np.nanmax(np.abs(fitted.values)))
+
+    def after(
+        self, fitted: "Series", start: int | None, n_lags: int | None = None
+    ) -> "Series":
+        """With the periods of ``fitted`` before ``start`` in front, or the last ``n_lags`` known.
+
+        Nothing is put in front of other data for the same periods, or across a vast gap.
+        """
+        n_known = len(fitted.values)
+        if (
+            start is None
+            or not 0 < start < n_known + 5000
+            or not self.agrees(fitted, start)
+        ):
+            return self
+        past = np.full((max(start, n_known), 1 + self.exog.shape[1]), np.nan)
+        past[:n_known] = np.column_stack([fitted.values, fitted.exog])
+        first = 0 if n_lags is None else max(min(start, n_known) - n_lags, 0)
+        both = np.vstack([past[first:start], np.column_stack([self.values, self.exog])])
+        return replace(
+            self, values=both[:, 0], exog=both[:, 1:], times=None, numbers=None
+        )
+
+    def following(self, steps: int) -> dict[str, Array]:
+        if self.times is not None:
+            return super().following(steps)
+        last = self.rows[-1] if self.numbers is None else self.numbers[-1]
+        return {"time": last + np.arange(1, steps + 1)}
 
     def sample_exog(self, n_timesteps: int | None, exog: Any) -> Array:
         """Regressors for simulated series: those given, or else this series' own."""
@@ -68,6 +128,26 @@ class Series:
         """Without the missing values at either end."""
         present = np.flatnonzero(self.observed)
         return self._take(slice(present[0], present[-1] + 1))
+
+    def differenced(self, polynomial: Array) -> "Series":
+        """Filtered by the terms of ``polynomial``. A hole spoils each value that needs it."""
+        n_lost = len(polynomial) - 1
+        if not n_lost:
+            return self
+        check_length(
+            self.observed.sum(), n_lost + 8, "this differencing", "Lower d or D."
+        )
+        columns, length = np.column_stack([self.values, self.exog]), len(self.values)
+        terms = [
+            c * columns[n_lost - k : length - k] for k, c in enumerate(polynomial) if c
+        ]
+        total = np.sum(terms, axis=0)
+        if not np.nan_to_num(total[:, 0]).any():
+            raise ValueError(
+                "Nothing is left of the series once it is differenced. Lower d or D."
+            )
+        rest = self._take(slice(n_lost, None))
+        return replace(rest, values=total[:, 0], exog=total[:, 1:])
 
     def interpolated(self) -> "Series":
         """With straight lines across the holes."""
@@ -85,6 +165,7 @@ class Series:
             exog=self.exog[index],
             rows=self.rows[index],
             times=None if self.times is None else self.times[index],
+            numbers=None if self.numbers is None else self.numbers[index],
         )
 
 
@@ -109,15 +190,28 @@ def read_series(
     check_header_is_not_data(whole, clock)
     table = whole if clock is None else whole.without_blank_rows([clock])
     name = table.find_target(target, [*regressors, *([] if clock is None else [clock])])
-    data = np.column_stack([table.numbers(column) for column in (name, *regressors)])
+    data = np.column_stack([table.numbers(name), *map(table.regressor, regressors)])
     data[np.isnan(data).any(axis=1), 0] = np.nan
+    names, n_rows = list(map(str, regressors)), len(whole.rows)
     series = Series(
-        data[:, 0], data[:, 1:], list(map(str, regressors)), table.rows, len(whole.rows)
+        data[:, 0],
+        data[:, 1:],
+        names,
+        table.rows,
+        n_rows,
+        **table.names_for(clock, name),
     )
     if clock is not None:
         series = _in_time_order(series, table, table.times(clock))
-    elif fitting:
-        warn_of_unread_times(table)
+    elif (
+        len(levels := list(table.index.values())) == 1 and levels[0].dtype.kind in "iu"
+    ):
+        series = replace(
+            series,
+            numbers=levels[0] if np.all(levels[0][1:] > levels[0][:-1]) else None,
+        )
+    if clock is None and fitting:
+        warn_of_unread_times(table, [name, *regressors])
 
     if not series.observed.any():
         raise ValueError(f"{table.describe(name)} has no values: every row is NaN.")
@@ -131,7 +225,12 @@ def read_series(
         )
     if not fitting:
         return series
-    _warn_of_skipped_periods(inner.times)
+    if inner.timeline is not None and (gaps := inner.timeline.gaps()):
+        _warn(
+            f"The series {gaps}; its rows are taken as consecutive. To respect the calendar, "
+            "give every period a row, with NaN where need be, and pass missing='drop'.",
+            DataWarning,
+        )
     check_exog_are_not_lags(inner.values, inner.exog.T, inner.exog_names)
     if (
         series.rows[-1] < series.rows[0]
@@ -170,24 +269,6 @@ def _in_time_order(series: Series, table: Table, times: Array) -> Series:
     return replace(series, times=times)._take(order)
 
 
-def _warn_of_skipped_periods(times: Array | None) -> None:
-    """Daily and weekly data skip holidays; longer periods should all be there."""
-    if times is None or len(times) < 3 or not is_coarse(times):
-        return
-    positions = period_positions(times)
-    if positions is None:
-        return
-    gaps = np.flatnonzero(np.diff(positions) > 1)
-    # Many gaps mean a trading calendar held as serial numbers.
-    if 0 < len(gaps) < 0.15 * len(times):
-        _warn(
-            f"The series skips {positions[-1] + 1 - len(times)} period(s), first after "
-            f"{format_time(times[gaps[0]])}; its rows are taken as consecutive. To "
-            "respect the gaps, add those rows with NaN and pass missing='drop'.",
-            DataWarning,
-        )
-
-
 def check_length(n_observations: int, needed: int, purpose: str, remedy: str) -> None:
     """Refuse a series that is too short."""
     if n_observations < needed:
@@ -216,10 +297,10 @@ def read_future_exog(
     exog: Any,
     names: Sequence[str],
     steps: int,
-    after: Array | None = None,
+    after: Timed | None = None,
     time: Any = None,
 ) -> Array:
-    """Regressors for the periods that follow the times ``after``, shape (steps, n_exog)."""
+    """Regressors for the periods that follow the sample ``after``, shape (steps, n_exog)."""
     if not names:
         if exog is not None:
             raise ValueError("The model has no regressors: leave exog out.")
@@ -239,7 +320,7 @@ def read_future_exog(
                 return values
             times = table.times(clock)
             if after is not None:
-                warn_unless_next(after, np.sort(times))
+                after.warn_unless_next(np.sort(times))
             return values[np.argsort(times, kind="stable")]
     raise ValueError(f"Pass {wanted}, without missing values.")
 
@@ -255,12 +336,23 @@ def check_same_layout(layouts: Sequence[tuple[Array, ...]]) -> None:
 
 
 def check_exog_are_not_lags(values: Array, exog: Array, names: Sequence[str]) -> None:
-    """Refuse a regressor that is the outcome itself, shifted along the last axis."""
-    for name, column in zip(names, exog):
-        for lag in range(1, min(13, values.shape[-1] - 1)):
-            for later, earlier in ((column, values), (values, column)):
-                gaps = later[..., lag:] - earlier[..., :-lag]
-                if np.sum(gaps == 0) == np.sum(~np.isnan(gaps)) > 3:
+    """Refuse a regressor that is the outcome shifted along the last axis, in any units."""
+    changes = np.diff(values)
+    for name, column in zip(names, np.diff(exog)):
+        for lag in range(1, min(13, changes.shape[-1])):
+            for later, earlier in ((column, changes), (changes, column)):
+                pair = np.array(
+                    [
+                        later[..., lag:].ravel()[:5000],
+                        earlier[..., :-lag].ravel()[:5000],
+                    ]
+                )
+                pair = pair[:, ~np.isnan(pair.sum(axis=0))]
+                if (
+                    pair.shape[1] > 3
+                    and np.ptp(pair, axis=1).all()
+                    and np.corrcoef(pair)[0, 1] ** 2 > 0.9995
+                ):
                     raise ValueError(
                         f"The regressor {name!r} is the outcome shifted by {lag} period(s), "
                         "so it is not strictly exogenous. Remove it from exog: the "
@@ -276,6 +368,20 @@ class SeriesReader:
     exog: Any
     time: Any
     missing: str
+    history: str
+
+    def _continued(
+        self, series: Series, fitted: Series, n_lags: int | None = None
+    ) -> tuple[Series, int | None]:
+        """New rows with the history that ``history`` grants them, and where the new rows start."""
+        mode = check_choice(self.history, "history", HISTORY)
+        start = series.start_within(fitted, mode == "fit")
+        return (
+            series if mode == "none" else series.after(fitted, start, n_lags)
+        ), start
+
+    def _lacks_history(self, series: Series, fitted: Series) -> bool:
+        return len(series.values) < 50 and series.start_within(fitted) is None
 
     def _read(self, X: Any, fitting: bool = True) -> Series:
         names = {"target": self.target, "exog": self.exog, "time": self.time}

@@ -1,4 +1,4 @@
-"""One view of lists, arrays, and pandas or polars objects."""
+"""One view of lists, arrays and frames, and the roles of their columns."""
 
 import os
 import re
@@ -9,13 +9,23 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._extras import require
 from .._typing import Array
 from ..exceptions import DataWarning, _warn
+from ._frames import column_names, read_frame
 from ._numbers import looks_numeric, missing_mask, to_numbers
+from ._timeline import Timeline
 from ._times import is_date_cell, looks_like_dates, to_times
 
-_TIME_NAMES = {"date", "time", "year", "period", "t", "observation_date", "timestamp"}
+_TIME_NAMES = {
+    "date",
+    "time",
+    "year",
+    "period",
+    "t",
+    "observation_date",
+    "timestamp",
+    "time_period",
+}
 _PART_NAMES = {"month", "quarter", "week", "day"}
 
 
@@ -27,6 +37,7 @@ class Table:
     index: dict[Hashable, Array] = field(default_factory=dict)
     library: str = "numpy"
     rows: Array = field(default_factory=lambda: np.empty(0, dtype=int))
+    frequencies: dict[Hashable, str] = field(default_factory=dict)
 
     def __getitem__(self, name: Hashable) -> Array:
         return self.columns[name] if name in self.columns else self.index[name]
@@ -41,6 +52,29 @@ class Table:
         if self.library == "numpy" and len(self.columns) == 1:
             return "X"
         return f"Column {name!r}" if name in self.columns else "The index"
+
+    def title(self, name: Hashable) -> str:
+        """A column or an index level, for a summary."""
+        return "the index" if str(name).startswith("<index ") else repr(name)
+
+    def names_for(
+        self, clock: Hashable | None, target: Hashable | None
+    ) -> dict[str, Any]:
+        """The fields of a sample that say where it came from."""
+        return {
+            "time_name": None if clock is None else self.title(clock),
+            "target_name": target if isinstance(target, str) and target else None,
+            "frequency": self.frequencies.get(clock),
+            "library": self.library,
+        }
+
+    def regressor(self, name: Hashable) -> Array:
+        if not looks_numeric(self[name]) and not missing_mask(self[name]).all():
+            raise ValueError(
+                f"The regressor {name!r} holds categories or dates, not numbers. Encode it as "
+                "dummy columns first, as pandas.get_dummies(..., drop_first=True) does."
+            )
+        return self.numbers(name)
 
     def numbers(self, name: Hashable) -> Array:
         return to_numbers(self[name], self.describe(name), self.place)
@@ -57,17 +91,25 @@ class Table:
                 return label
         if isinstance(name, int | np.integer) and 0 <= name < len(self.columns):
             return list(self.columns)[name]
+        if isinstance(name, float | np.floating) or np.ndim(name):
+            raise ValueError(
+                f"{option} takes column names, not values. Put the outcome and the regressors "
+                "in one frame, and name them with target= and exog=."
+            )
         raise ValueError(
             f"{option}={name!r} is not a column of X, whose columns are "
             f"{list(self.columns)[:20]}. Use one of these; in a pipeline, "
             "set_output(transform='pandas') keeps the names."
         )
 
-    def find_all(self, names: Any, option: str) -> list[Hashable]:
+    @staticmethod
+    def listed(names: Any) -> list[Any]:
         if names is None:
             return []
-        listed = list(names) if np.ndim(names) else [names]
-        return [self.find(name, option) for name in listed]
+        return list(np.asarray(names, dtype=object)) if np.ndim(names) else [names]
+
+    def find_all(self, names: Any, option: str) -> list[Hashable]:
+        return [self.find(name, option) for name in self.listed(names)]
 
     def find_time(self, time: Any, taken: Sequence[Hashable]) -> Hashable | None:
         """The named time column, or else the only column that holds times."""
@@ -88,7 +130,7 @@ class Table:
             return found[0]
         if len(found) > 1:
             raise ValueError(f"X has several time columns, {found}; name one in time=.")
-        return next((n for n in self.index if n in free and _are_years(self[n])), None)
+        return next((n for n in self.index if n in free and are_years(self[n])), None)
 
     def find_target(self, target: Any, taken: Sequence[Hashable]) -> Hashable:
         """The named target, or else the only numeric column that is left."""
@@ -97,7 +139,7 @@ class Table:
         else:
             free = [name for name in self.columns if name not in taken]
             if len(free) > 1:
-                free = [name for name in free if self._holds_data(name)]
+                free = [name for name in free if self.holds_data(name)]
             if len(free) != 1:
                 raise ValueError(
                     f"X has {len(free)} numeric columns to choose from, among "
@@ -108,11 +150,11 @@ class Table:
         if len({name, *taken}) <= len(taken):
             raise ValueError(
                 "One column has two roles: target, exog, time and entity must name "
-                "different columns."
+                "different columns, and the outcome's own lags come from order."
             )
         return name
 
-    def _holds_data(self, name: Hashable) -> bool:
+    def holds_data(self, name: Hashable) -> bool:
         column = self[name]
         is_saved_index = name in ("Unnamed: 0", "") and column.dtype.kind in "iu"
         is_empty = missing_mask(column).all()
@@ -141,30 +183,12 @@ def is_time_name(name: Hashable) -> bool:
     return _plain(name) in _TIME_NAMES
 
 
-def _are_years(column: Array) -> bool:
+def are_years(column: Array) -> bool:
     return column.dtype.kind in "iu" and 1500 <= column.min() <= column.max() <= 2200
 
 
-def _from_pandas(values: Any) -> Array:
-    """A pandas Series or Index as a NumPy array."""
-    pandas = require("pandas", "pandas")
-    if isinstance(values.dtype, pandas.CategoricalDtype):
-        values = pandas.Index(values.astype(object).to_numpy()).infer_objects()
-    if isinstance(values.dtype, pandas.PeriodDtype):
-        return pandas.PeriodIndex(values).to_timestamp().to_numpy()
-    if isinstance(values.dtype, pandas.DatetimeTZDtype):
-        return pandas.DatetimeIndex(values).tz_convert(None).to_numpy()
-    if not isinstance(values.dtype, np.dtype) and values.dtype.kind in "iufb":
-        if not values.isna().any():
-            return values.to_numpy(dtype=values.dtype.numpy_dtype)
-        return values.to_numpy(dtype=float, na_value=np.nan)
-    return values.to_numpy()
-
-
 def _check_header(names: list[Hashable]) -> None:
-    """Catch files that were read with the wrong separator or without a header."""
-    if len(set(names)) < len(names):
-        raise ValueError(f"X has duplicate column names, {names}; rename them.")
+    """Catch files that were read with the wrong separator."""
     for name in names:
         if len(names) == 1 and (found := re.search(r"[;\t|]|^sep=", str(name))):
             separator = ";" if found[0] == "sep=" else found[0]
@@ -176,29 +200,13 @@ def _check_header(names: list[Hashable]) -> None:
 
 def read_table(X: Any) -> Table:
     """View ``X`` as named columns, without changing it."""
-    library = type(X).__module__.split(".")[0]
-    if hasattr(X, "iloc"):
-        library = "pandas"
-    index: dict[Hashable, Array] = {}
-    if library == "pandas" and hasattr(X, "index"):
-        frame = X.to_frame() if X.ndim == 1 else X
-        names = list(frame.columns)
-        values = [_from_pandas(frame.iloc[:, k]) for k in range(len(names))]
-        for k, name in enumerate(frame.index.names):
-            label = f"<index {k}>" if name is None or name in names else name
-            index[label] = _from_pandas(frame.index.get_level_values(k))
-    elif library == "polars":
-        frame = X.collect() if hasattr(X, "collect") else X
-        frame = frame if hasattr(frame, "columns") else frame.to_frame()
-        names = list(frame.columns)
-        values = [frame[name].to_numpy() for name in names]
-    else:
-        array, library = _as_matrix(X), "numpy"
-        names, values = list(range(array.shape[1])), list(array.T)
-    if not names or not len(values[0]):
+    found = read_frame(X) or (dict(enumerate(_as_matrix(X).T)), {}, "numpy", {})
+    columns, index, library, frequencies = found
+    n_rows = len(next(iter(columns.values()), ()))
+    if not n_rows:
         raise ValueError("X is empty: it has no rows or no columns.")
-    _check_header(names)
-    return Table(dict(zip(names, values)), index, library, np.arange(len(values[0])))
+    _check_header(list(columns))
+    return Table(columns, index, library, np.arange(n_rows), frequencies)
 
 
 def _as_matrix(X: Any) -> Array:
@@ -222,17 +230,6 @@ def _as_matrix(X: Any) -> Array:
     if array.ndim not in (1, 2):
         raise ValueError(f"X must have one or two dimensions; got shape {array.shape}.")
     return array[:, None] if array.ndim == 1 else array
-
-
-def column_names(X: Any) -> tuple[int, list[str]]:
-    """The number of columns, and their names if all are text."""
-    if hasattr(X, "collect_schema"):
-        names = X.collect_schema().names()
-        return len(names), names
-    shape = X.shape if hasattr(X, "shape") else np.asarray(X, dtype=object).shape
-    names = list(getattr(X, "columns", []))
-    is_text = all(isinstance(name, str) for name in names)
-    return shape[1] if len(shape) > 1 else 1, names if is_text else []
 
 
 def check_same_columns(
@@ -259,6 +256,15 @@ def has_time_column(X: Any) -> bool:
     return table.find_time(None, list(table.index)) is not None
 
 
+def in_time_order(X: Any) -> Array:
+    """The cells of X, sorted by its index if that holds times."""
+    table = read_table(X)
+    clock = table.find_time(None, list(table.columns))
+    return np.asarray(X)[
+        slice(None) if clock is None else np.argsort(table.times(clock), kind="stable")
+    ]
+
+
 def check_header_is_not_data(table: Table, time: Hashable | None) -> None:
     """Refuse a long table whose first observation became its header."""
     if isinstance(time, str) and time in table.columns and is_date_cell(time):
@@ -281,43 +287,32 @@ def check_columns_are_not_shifted(table: Table) -> None:
         )
 
 
-def warn_of_unread_times(table: Table) -> None:
-    """With no time column, point at text that looks as if it were meant as one."""
+def warn_of_unread_times(table: Table, used: Sequence[Hashable]) -> None:
+    """With no time column, point at what looks as if it were meant as one."""
     for name in (*table.index, *table.columns):
-        head = table[name][:50]
-        if head.dtype.kind not in "OU" or looks_numeric(head):
+        head, problem = table[name][:50], ""
+        if name in used or len(head) < 3 or len(set(map(str, head))) < len(head):
             continue
-        texts = set(map(str, head))
-        if len(texts) == len(head) and all(re.search(r"\d", text) for text in texts):
+        if head.dtype.kind in "OU" and not looks_numeric(head):
+            if all(re.search(r"\d", str(text)) for text in head):
+                problem = f"could not be read as times (it begins {head[0]!r})"
+        elif name != "<index 0>" and _runs_backward(table, name):
+            problem = (
+                "looks like periods that run backward, but is not known to be the time"
+            )
+        if problem:
             _warn(
-                f"{table.describe(name)} could not be read as times (it begins "
-                f"{head[0]!r}), so the rows are taken to be in order, oldest first. "
-                "Convert it to dates, or drop it.",
+                f"{table.describe(name)} {problem}, so the rows are taken to be in order, "
+                "oldest first. Convert it to dates, name it in time=, or drop it.",
                 DataWarning,
             )
 
 
-def labelled_frame(library: str, index: Array, columns: dict[Any, Array]) -> Any:
-    """One row for each label in ``index``, in the library that the data came in."""
-    if library == "pandas":
-        pandas = require("pandas", "pandas")
-        return pandas.DataFrame(columns, index=pandas.Index(index, name="unit"))
-    if library == "polars":
-        named = {str(name): values for name, values in columns.items()}
-        return require("polars", "test").DataFrame({"unit": index.tolist(), **named})
-    return np.column_stack(list(columns.values()))
-
-
-def labelled_like(X: Any, values: Array, columns: Sequence[Hashable]) -> Any:
-    """``values`` under the index of a pandas ``X``; otherwise as they are."""
-    if not hasattr(X, "iloc"):
-        return values
-    pandas = require("pandas", "pandas")
-    if values.ndim == 1:
-        return pandas.Series(values, index=X.index, name="prediction")
-    return pandas.DataFrame(values, index=X.index, columns=columns)
-
-
-def make_frame(columns: dict[str, Any]) -> Any:
-    """A pandas frame."""
-    return require("pandas", "pandas").DataFrame(columns)
+def _runs_backward(table: Table, name: Hashable) -> bool:
+    try:
+        times = table.times(name)
+    except ValueError:
+        return False
+    return bool(
+        np.all(times[1:] < times[:-1]) and Timeline.of(times).n_skipped < len(times)
+    )

@@ -1,28 +1,31 @@
-"""Columns of dates or period numbers, and the calendar that they lie on."""
+"""Columns of dates, period codes or numbers, read as times."""
 
 import re
-from collections.abc import Callable
-from datetime import date, datetime, timezone
+from collections.abc import Callable, Iterator
+from datetime import date, datetime, timedelta
+from functools import partial
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from .._typing import Array
-from ..exceptions import DataWarning, _warn
 from ._numbers import is_numeric_cell, missing_mask, to_numbers
+from ._timeline import Timeline
+
+#: Reads one text as a date or a number, or gives None.
+Layout = Callable[[str], Any]
 
 _CLOCK = re.compile(
     r"(?:T|,?\s+)(\d{1,2}):(\d{2})(?::(\d{2}(?:\.\d+)?))?\s*([AP]M)?"
     r"\s*(?:Z|UTC|([+-])(\d{2}):?(\d{2}))?$",
     re.IGNORECASE,
 )
-_QUARTER = re.compile(r"(\d{4})[\s\-:]?Q([1-4])|Q([1-4])[\s\-/]?(\d{4})", re.IGNORECASE)
-_MONTH_CODE = re.compile(r"(\d{4})\s?[M:](\d{1,2})", re.IGNORECASE)
 _SHAPE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}")
 _LABEL = re.compile(r"(\D*)(\d+)(\D*)")
 # Separators are replaced by spaces before these are tried.
-_FORMATS = (
-    *("%Y %m %d", "%m %d %Y", "%d %m %Y", "%m %d %y", "%d %m %y", "%Y %m", "%m %Y"),
+_DAY_FORMATS = (
+    *("%Y %m %d", "%m %d %Y", "%d %m %Y", "%m %d %y", "%d %m %y"),
     *(
         template.replace("%b", month)
         for month in ("%b", "%B")
@@ -32,11 +35,53 @@ _FORMATS = (
         )
     ),
 )
+# Of readings that give the same periods, the first is kept. A capital stands for the year,
+# half, quarter, month, ISO week, week of 52 (V) or day, and _ for an optional separator.
+_CODES = (
+    *(
+        "Y_mM",
+        "Y[-/.: ]?M",
+        "M[-/.: ]?Y",
+        "Y_q?0?Q",
+        "q?0?Q_Y",
+        "Qq_Y",
+        "Y_[hs]H",
+        "[hs]H_Y",
+        "Y[.:]H",
+    ),
+    *("Y_w?W", "Y_w?V", "wW_Y", "YMD", "DMY", "MDY"),
+    *(r"(?:fy ?)?Y(?: ?[-/–] ?\d{2,4}| \[yr\d{4}\])?", "yrY"),
+)
+_FIELDS = {"Y": r"1[5-9]\d\d|2[01]\d\d", "H": "[12]", "Q": "[1-4]"}
 
 
-def _split_clock(text: str) -> tuple[str, float]:
-    """The words of the date, and the seconds since midnight UTC."""
-    text, seconds = text.strip(), 0.0
+def _pattern(code: str) -> re.Pattern[str]:
+    digits = r"\d\d" if "D" in code else r"\d\d|(?<!\d)\d|^\d"
+    named = re.sub("[A-Z]", lambda c: f"(?P<{c[0]}>{_FIELDS.get(c[0], digits)})", code)
+    return re.compile(named.replace("_", "[-/.: ]?"), re.IGNORECASE)
+
+
+def _read_code(pattern: re.Pattern[str], text: str) -> Any:
+    if not (match := pattern.fullmatch(text)):
+        return None
+    part = {name: int(value) for name, value in match.groupdict().items()}
+    year = part.pop("Y")
+    try:
+        if "W" in part:
+            return datetime.fromisocalendar(year, part["W"], 1)
+        if "V" in part:
+            return datetime(year, 1, 1) + timedelta(
+                weeks=range(52).index(part["V"] - 1)
+            )
+        month = part.get("M", 3 * part.get("Q", 2 * part.get("H", 1) - 1) - 2)
+        return datetime(year, month, part.get("D", 1)) if part else float(year)
+    except ValueError:
+        return None
+
+
+def _read_date(layout: str, text: str) -> Any:
+    """In UTC, if the text names a zone."""
+    seconds = 0.0
     if clock := _CLOCK.search(text):
         hour, minute, second, half, sign, zone_hour, zone_minute = clock.groups()
         hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
@@ -44,33 +89,29 @@ def _split_clock(text: str) -> tuple[str, float]:
         if sign:
             seconds -= int(sign + "1") * (3600 * int(zone_hour) + 60 * int(zone_minute))
         text = text[: clock.start()]
-    if quarter := _QUARTER.fullmatch(text):
-        text = f"{quarter[1] or quarter[4]} {3 * int(quarter[2] or quarter[3]) - 2}"
-    elif month := _MONTH_CODE.fullmatch(text):
-        text = f"{month[1]} {month[2]}"
-    return " ".join(re.split(r"[-/.,\s]+", text)), seconds
+    try:
+        day = datetime.strptime(" ".join(re.split(r"[-/.,\s]+", text)), layout)
+    except ValueError:
+        return None
+    return day + timedelta(seconds=seconds)
 
 
-def _parse(texts: list[str], layout: str) -> list[Any]:
-    """Dates in one layout, as far as the first text that does not follow it."""
-    dates = []
-    for text in texts:
-        words, seconds = _split_clock(text)
-        try:
-            day = np.datetime64(datetime.strptime(words, layout), "us")
-        except ValueError:
-            break
-        dates.append(day + np.timedelta64(round(seconds * 1e6), "us"))
-    return dates
+_DATES: dict[str, Layout] = {
+    layout: partial(_read_date, layout) for layout in _DAY_FORMATS
+}
+_PERIODS: dict[str, Layout] = {
+    code: partial(_read_code, _pattern(code)) for code in _CODES
+}
 
 
 def is_date_cell(cell: Any) -> bool:
-    """Whether a cell is a date, or text that is meant as one."""
+    """Whether a cell is a date, or text that is meant as a date or a period and is no number."""
     if not isinstance(cell, str):
         return isinstance(cell, date | np.datetime64)
-    if _SHAPE.match(cell.strip()):
-        return not is_numeric_cell(cell)
-    return not is_numeric_cell(cell) and any(_parse([cell], f) for f in _FORMATS)
+    text, layouts = cell.strip(), (*_DATES.values(), *_PERIODS.values())
+    return not is_numeric_cell(text) and bool(
+        _SHAPE.match(text) or any(f(text) for f in layouts)
+    )
 
 
 def looks_like_dates(column: Array) -> bool:
@@ -91,25 +132,70 @@ def numbered_labels(labels: list[str]) -> Array | None:
     return np.array([float(match[2]) for match in found])
 
 
-def _text_to_times(cells: Array, name: str, place: Callable[..., str]) -> Array:
-    unique, first, inverse = np.unique(
-        cells.astype(str), return_index=True, return_inverse=True
-    )
-    order = np.argsort(first)
-    texts, inverse = unique[order].tolist(), np.argsort(order)[inverse]
-    readings = {layout: _parse(texts, layout) for layout in _FORMATS}
-    whole = {k: np.array(v) for k, v in readings.items() if len(v) == len(texts)}
-    if not whole:
-        if (numbers := numbered_labels(texts)) is not None:
-            return numbers[inverse]
-        stop = max(map(len, readings.values()))
-        raise ValueError(
-            f"{name} holds {texts[stop]!r} in {place([first[order][stop]])}, which is "
-            "not a date in the format of the others. Correct or remove that row, or "
-            "convert the column first, as with pandas.to_datetime(..., format=...)."
-        )
-    (layout, dates), *others = whole.items()
-    for _, other in others:
+def _readings(
+    texts: list[str], layouts: dict[str, Layout]
+) -> Iterator[tuple[str, Array]]:
+    """The layouts that all the texts follow, with the times that they give."""
+    for name, layout in layouts.items():
+        times = list(takewhile(bool, map(layout, texts)))
+        if len(times) == len(texts):
+            yield (
+                name,
+                np.array(
+                    times, float if isinstance(times[0], float) else "datetime64[us]"
+                ),
+            )
+
+
+def _number_readings(numbers: Array) -> Iterator[Array]:
+    """Numbers as codes, such as 200001, 2000.1 and 1.2000, and as fractional years."""
+    for decimals in (0, 1, 2, 4):
+        if np.allclose(numbers, numbers.round(decimals), 1e-7 * bool(decimals), 0):
+            # A number has lost the zero that began its day.
+            width = 8 * (decimals == 0 and numbers.min() > 1e6)
+            if (
+                1 <= numbers.min()
+                and numbers.max() < 1e8
+                and (decimals or numbers.min() > 1e4)
+            ):
+                texts = [
+                    f"{number:0{width}.{decimals}f}" for number in numbers.tolist()
+                ]
+                yield from (times for _, times in _readings(texts, _PERIODS))
+    months = 12 * (numbers - 1970)
+    if np.any(numbers % 1) and np.all(np.abs(numbers - 1850) < 350):
+        if np.abs(months - months.round()).max() < 0.07:
+            yield (
+                months.round()
+                .astype(int)
+                .astype("datetime64[M]")
+                .astype("datetime64[us]")
+            )
+
+
+def _without_false_gaps(readings: list[Array], name: str, cells: Array) -> Array:
+    """The reading that skips the fewest periods."""
+    lines = [Timeline.of(times) for times in readings]
+    # Two cells that differ are not the same time.
+    ranks = [(-len(line.times), line.n_skipped) for line in lines]
+    best, *others = (k for k, rank in enumerate(ranks) if rank == min(ranks))
+    for k in others:
+        first, second = (lines[j].periods_of(readings[j]) for j in (best, k))
+        if len(differing := np.flatnonzero(first != second)):
+            raise ValueError(
+                f"The periods in {name} are ambiguous: {cells.tolist()[differing[0]]!r} can be "
+                "read in two ways. Convert the column to dates first, as with "
+                "pandas.to_datetime(..., format=...)."
+            )
+    return readings[best]
+
+
+def _read_dates(texts: list[str], name: str) -> Array | None:
+    readings = list(_readings(texts, _DATES))
+    if not readings:
+        return None
+    layout, dates = readings[0]
+    for _, other in readings[1:]:
         if len(differing := np.flatnonzero(other != dates)):
             raise ValueError(
                 f"The day/month order in {name} is ambiguous: {texts[differing[0]]!r} "
@@ -123,28 +209,34 @@ def _text_to_times(cells: Array, name: str, place: Callable[..., str]) -> Array:
             f"The century of the two-digit years in {name} is ambiguous. Write the "
             "years with four digits."
         )
-    return dates[inverse]
+    return dates
 
 
-def _decode_numbers(numbers: Array) -> Array:
-    """Read 20240131, 202401 and 20241 as a day, a month and a quarter."""
-    if not len(numbers) or np.any(numbers != np.round(numbers)):
-        return numbers
-    for divisor, per_year in ((10_000, 12), (100, 12), (10, 4)):
-        years, rest = np.divmod(numbers, divisor)
-        part, day = np.divmod(rest, 100) if divisor == 10_000 else (rest, rest * 0 + 1)
-        plausible = (years >= 1500) & (years <= 2200) & (part >= 1) & (part <= per_year)
-        if np.all(plausible & (day >= 1) & (day <= 31)):
-            months = 12 * (years - 1970) + (part - 1) * (12 // per_year)
-            start = months.astype(int).astype("datetime64[M]").astype("datetime64[us]")
-            return start + (day - 1).astype(int).astype("timedelta64[D]")
-    return numbers
-
-
-def _naive(cell: date) -> date:
-    if isinstance(cell, datetime) and cell.tzinfo:
-        return cell.astimezone(timezone.utc).replace(tzinfo=None)
-    return cell
+def _read_texts(cells: Array, name: str, place: Callable[..., str]) -> Array:
+    texts = [text.strip() for text in cells.tolist()]
+    if (dates := _read_dates(texts, name)) is not None:
+        return dates
+    readings = [times for _, times in _readings(texts, _PERIODS)]
+    if all(map(is_numeric_cell, texts)):
+        numbers = to_numbers(cells, name, place)
+        readings += [*_number_readings(numbers), numbers]
+    elif not readings and (labels := numbered_labels(texts)) is not None:
+        readings = [*_number_readings(labels), labels]
+    if readings:
+        return _without_false_gaps(readings, name, cells)
+    sample = texts[:: len(texts) // 50 + 1]
+    layouts = [*_DATES.values(), *_PERIODS.values(), is_numeric_cell]
+    usual = max(layouts, key=lambda layout: sum(map(bool, map(layout, sample))))
+    odd = next(k for k, text in enumerate(texts) if not usual(text))
+    problem = (
+        "in the format of the others"
+        if any(map(usual, sample))
+        else "or a period in any known format"
+    )
+    raise ValueError(
+        f"{name} holds {texts[odd]!r} in {place([odd])}, which is not a date {problem}. Correct "
+        "or remove that row, or convert the column first, as with pandas.to_datetime(..., format=...)."
+    )
 
 
 def to_times(column: Array, name: str, place: Callable[..., str]) -> Array:
@@ -158,79 +250,27 @@ def to_times(column: Array, name: str, place: Callable[..., str]) -> Array:
         return column
     if column.dtype.kind == "m":
         return column / np.timedelta64(1, "s")
-    if column.dtype.kind in "iuf" or all(map(is_numeric_cell, column.tolist())):
-        return _decode_numbers(to_numbers(column, name, place))
+    if column.dtype.kind in "iuf":
+        numbers, inverse = np.unique(
+            to_numbers(column, name, place), return_inverse=True
+        )
+        readings = [*_number_readings(numbers), numbers]
+        return (
+            _without_false_gaps(readings, name, numbers) if readings[1:] else numbers
+        )[inverse]
     if all(isinstance(cell, date | np.datetime64) for cell in column):
         return np.array([_naive(cell) for cell in column], dtype="datetime64[us]")
-    return _text_to_times(column, name, place)
-
-
-def format_time(time: Any) -> str:
-    """A date without a zero clock, or a number without a zero fraction."""
-    if isinstance(time, np.datetime64):
-        return str(np.datetime_as_string(time, unit="auto"))
-    return f"{time:.10g}"
-
-
-def _calendar_counts(dates: Array) -> Array:
-    """Dates as counts of the coarsest calendar unit that tells them apart."""
-    # Twelve hours of slack put local midnights that are held in UTC on their own day.
-    days = (dates + np.timedelta64(12, "h")).astype("datetime64[D]")
-    shortest = np.diff(dates).min() / np.timedelta64(1, "D")
-    if shortest > 0.9 and np.ptp((dates - days) / np.timedelta64(1, "h")) > 12:
-        days = dates.astype("datetime64[D]")
-    spacing = np.diff(days).astype(int)
-    if shortest > 20 and np.any(spacing % spacing.min()):
-        for unit in ("Y", "M") if shortest > 300 else ("M",):
-            counts = days.astype(f"datetime64[{unit}]").astype(int)
-            if np.all(np.diff(counts) > 0):
-                return counts
-    if shortest < 0.9:
-        return dates.astype("datetime64[us]").astype(np.int64)
-    if shortest < 1.5 and np.is_busday(days).all():
-        return np.busday_count(days[0], days)
-    return days.astype(int)
-
-
-def period_positions(times: Array) -> Array | None:
-    """Places of sorted, distinct times on their regular grid, counted from 0.
-
-    The step is the shortest spacing. None if the times lie on no such grid.
-    """
-    if len(times) < 2:
-        return np.zeros(len(times), dtype=int)
-    counts = _calendar_counts(times) if times.dtype.kind == "M" else times
-    spacing = np.diff(counts)
-    if spacing.min() <= 0:
-        return None
-    # Fractional years rounded to two decimals are spaced by 0.08 or 0.09.
-    slack = 0.15 if np.any(counts != np.round(counts)) else 0.0
-    step = spacing[spacing <= (1 + slack) * spacing.min()].mean()
-    steps = np.round(spacing / step)
-    if np.any(np.abs(spacing / step - steps) > slack + 1e-9):
-        return None
-    return np.concatenate([[0], np.cumsum(steps)]).astype(int)
-
-
-def is_coarse(times: Array) -> bool:
-    """Whether periods are longer than weeks, so that no holiday should skip one."""
-    return times.dtype.kind != "M" or np.median(np.diff(times)) >= np.timedelta64(
-        20, "D"
+    texts, first, inverse = np.unique(
+        column.astype(str), return_index=True, return_inverse=True
     )
+    order = np.argsort(first)
+    times = _read_texts(texts[order], name, lambda rows: place(first[order][rows]))
+    return times[np.argsort(order)[inverse]]
 
 
-def warn_unless_next(known: Array, future: Array) -> None:
-    """Future regressors should be dated in the periods that follow the known ones."""
-    if known.dtype.kind != future.dtype.kind:
-        return
-    is_next = future[0] > known[-1]
-    if is_next and len(known) > 1 and is_coarse(known):
-        positions = period_positions(np.concatenate([known, future]))
-        is_next = positions is None or np.all(np.diff(positions[len(known) - 1 :]) == 1)
-    if not is_next:
-        _warn(
-            f"exog is dated {format_time(future[0])} to {format_time(future[-1])}, but is "
-            f"used for the periods right after {format_time(known[-1])}, the last with "
-            "data. Pass the regressors of those periods.",
-            DataWarning,
-        )
+def _naive(cell: date) -> date:
+    """In local time at midnight, where it stands for a day, and otherwise in UTC."""
+    if not isinstance(cell, datetime):
+        return cell
+    offset = cell.utcoffset() if cell.hour or cell.minute else None
+    return cell.replace(tzinfo=None) - (offset or timedelta(0))

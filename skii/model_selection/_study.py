@@ -15,8 +15,8 @@ from ..inference._base import SetEstimator, pose
 from ..inference._monte_carlo import is_kept
 from ..inference._point_test import warn_of_failures
 from ..inference._runner import running
+from ..inputs._frames import make_frame
 from ..inputs._options import check_integer, check_memory
-from ..inputs._table import make_frame
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from ..inputs._options import (
     check_positive,
     check_workers,
 )
+from ..inputs._sample import fields_of
 from ..inputs._series import Series
 from . import _report
 from ._covariance import COV_TYPES
@@ -82,6 +83,10 @@ class MixedCausalAR(MARPredictor):
         The columns of strictly exogenous regressors.
     time : str or int, optional
         The column to sort by, if it cannot be told from the others.
+    history : {"auto", "fit", "none"}, default="auto"
+        Whether ``predict`` and ``score`` continue from the fitted data. ``"auto"`` does when
+        the rows' dates, periods or integer index say that they follow it; ``"fit"`` also
+        does for bare arrays.
     alpha : float, default=0.05
         One minus the coverage.
     horizon : int, default=40
@@ -164,6 +169,7 @@ class MixedCausalAR(MARPredictor):
         target: Any = None,
         exog: Any = None,
         time: Any = None,
+        history: str = "auto",
         alpha: float = 0.05,
         horizon: int = 40,
         n_jobs: int | None = None,
@@ -182,6 +188,7 @@ class MixedCausalAR(MARPredictor):
         self.target = target
         self.exog = exog
         self.time = time
+        self.history = history
         self.alpha = alpha
         self.horizon = horizon
         self.n_jobs = n_jobs
@@ -227,11 +234,11 @@ class MixedCausalAR(MARPredictor):
         self.split_table_ = {"lags": lags, "leads": leads, "log_likelihood": heights}
         best = int(np.argmax(heights))
         return MARSample(
-            **vars(series), order=orders[best], maxima=vars(estimates[best].maxima)
+            **fields_of(series), order=orders[best], maxima=vars(estimates[best].maxima)
         )
 
     def _pose(self, samples: list[Any], seed: int) -> MARProblem:
-        samples = [MARSample(**vars(sample)) for sample in samples]
+        samples = [MARSample(**fields_of(sample)) for sample in samples]
         order = samples[0].order or check_order(
             self.order, "(lags, leads)", MAX_COEFFICIENTS
         )

@@ -9,6 +9,7 @@ from .._random import Stream, draw_seed, generator
 from .._typing import Array, RandomState
 from ..inference._base import DynamicEstimator
 from ..inputs._options import (
+    check_choice,
     check_coefficients,
     check_count,
     check_flag,
@@ -51,13 +52,21 @@ class MARPredictor(SeriesReader, DynamicEstimator[MARProblem]):
             self.intercept_ + exog @ self.params_[len(self.params_) - exog.shape[1] :]
         )
 
-    def _actual_and_predicted(self, X: Any) -> tuple[Array, Array]:
-        series = self._read_like_fit(X)
+    def _actual_and_predicted(self, sample: Series) -> tuple[Array, Array]:
+        fitted, n_lags = self._series, sum(self.order_)
+        series, start = self._continued(sample, fitted, n_lags)
         predictions = self._model.predict(series.values, self._drive(series.exog))
+        is_next = series is not sample and start == len(fitted.values)
+        if is_next and not np.isnan([*fitted.values[-n_lags:], *sample.exog[0]]).any():
+            # A forecast takes more draws, and this row should agree with it.
+            drives = self._drive(fitted.exog), self._drive(sample.exog[:1])
+            predictions[n_lags] = self._model.predictive(fitted.values, *drives).mean()[
+                0
+            ]
         return series.to_rows(series.values), series.to_rows(predictions)
 
     def predict(self, X: Any) -> Array:
-        """Predict each row of X from its earlier rows.
+        """Predict each row of X from what came before it, as far as ``history`` allows.
 
         With leads, the conditional mean is not linear in the past. Before the first
         row the series is taken to be at its level, and later regressors at their mean.
@@ -72,7 +81,7 @@ class MARPredictor(SeriesReader, DynamicEstimator[MARProblem]):
         ndarray of shape (n_rows,)
             Conditional means, in the row order of X.
         """
-        return self._actual_and_predicted(X)[1]
+        return self._actual_and_predicted(self._read_like_fit(X))[1]
 
     def _history(self, history: Any) -> Series:
         check_is_fitted(self)
@@ -87,9 +96,7 @@ class MARPredictor(SeriesReader, DynamicEstimator[MARProblem]):
     def _predictive(self, steps: int, exog: Any, history: Any) -> Predictive:
         series = self._history(history)
         steps = check_integer(steps, "steps", 1, 500)
-        future = read_future_exog(
-            exog, series.exog_names, steps, series.times, self.time
-        )
+        future = read_future_exog(exog, series.exog_names, steps, series, self.time)
         return self._model.predictive(
             series.values, self._drive(series.exog), self._drive(future)
         )
@@ -149,6 +156,7 @@ class MARPredictor(SeriesReader, DynamicEstimator[MARProblem]):
         exog: Any = None,
         *,
         alpha: float | None = None,
+        parameters: str = "estimate",
         history: Any = None,
     ) -> Array:
         """Pointwise equal-tailed intervals, taking the fitted parameters as known.
@@ -159,12 +167,15 @@ class MARPredictor(SeriesReader, DynamicEstimator[MARProblem]):
             As in :meth:`forecast`.
         alpha : float, optional
             One minus the coverage; by default that of the fit.
+        parameters : "estimate"
+            Uncertain parameters are not offered for this model.
 
         Returns
         -------
         ndarray of shape (steps, 2)
             Lower and upper ends.
         """
+        check_choice(parameters, "For MixedCausalAR, parameters", ["estimate"])
         tail = self._interval_level(alpha) / 2
         return self.forecast_quantiles([tail, 1 - tail], steps, exog, history=history)
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from .._random import ErrorLaw
-from .._summary import Summary, format_intervals, format_number
+from .._summary import Summary, format_number, table_of
 from ..exceptions import AssumptionWarning, ConvergenceWarning
 from ..inference._diagnostics import (
     ResidualDiagnostics,
@@ -82,16 +82,12 @@ def explain(cov_type: str, covariance: Covariance) -> str:
 def summarise(model: MARPredictor, problem: MARProblem) -> Summary:
     region = model.confidence_set_
     covariances = {name: problem.covariances(name) for name in COV_TYPES}
-    level = f"{100 * (1 - region.alpha):g}% set"
-    table = [
-        ["", "estimate", "robust", "expected", "observed", "block_diagonal", level]
-    ]
-    for k, name in enumerate(model.param_names_):
-        numbers = [model.params_[k], *(c.errors[k] for c in covariances.values())]
-        intervals = (
-            format_intervals(region.intervals(name)) if name in region.names else ""
-        )
-        table.append([name, *map(format_number, numbers), intervals])
+    columns = {
+        "estimate": model.params_,
+        **{k: c.errors for k, c in covariances.items()},
+    }
+    sets = [region.intervals(name) for name in region.names]
+    table = table_of(model.param_names_, columns, sets, region.alpha)
 
     def with_error(value: float, error: float) -> str:
         detail = f"std. error {format_number(error)}" if error else "fixed"
@@ -101,6 +97,7 @@ def summarise(model: MARPredictor, problem: MARProblem) -> Summary:
 
     is_exact = problem.is_exact
     facts = [
+        ("Sample", problem.samples[0].describe()),
         ("Observations", f"{model.n_observations_:,}"),
         ("Log-likelihood", f"{model.log_likelihood_:.4f}"),
         ("Intercept", format_number(model.intercept_)),
@@ -135,4 +132,4 @@ def summarise(model: MARPredictor, problem: MARProblem) -> Summary:
     elif not _doubts(model, problem):
         notes.append("Exact if the errors are i.i.d. and continuous, of any law.")
     title = "MAR({}, {}) with Student-t errors".format(*model.order_)
-    return Summary(title, facts, table, notes)
+    return Summary(title, facts, notes=notes, **table)

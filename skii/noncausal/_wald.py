@@ -98,7 +98,9 @@ class WaldTest:
             return np.vstack([_unit(root.T), -_unit(root.T)])
         # Far out, the direction changes slowly from one horizon to the next.
         far = np.abs(self.space.horizons)
-        is_used = (far <= 40) | np.isin(far, np.geomspace(40, max(far[0], 40), 20).round())
+        is_used = (far <= 40) | np.isin(
+            far, np.geomspace(40, max(far[0], 40), 20).round()
+        )
         own = np.flatnonzero(np.append(np.ones(n_params), is_used))
         signs, columns = np.repeat([1, -1], len(own)), np.tile(own, 2)
         directions, found = np.zeros((len(columns), n_params)), []

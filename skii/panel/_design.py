@@ -97,24 +97,34 @@ class Group:
 
 
 class Design:
-    """A panel's layout with the model's options. Units are in canonical order."""
+    """A panel's layout with the model's options. Units are in canonical order.
+
+    ``pairs`` marks the periods, from the first after ``order``, that have all their lags.
+    """
 
     def __init__(
-        self, panel: Panel, initial: str | float, free_scale: bool, time_effects: bool
+        self,
+        panel: Panel,
+        initial: str | float,
+        free_scale: bool,
+        time_effects: bool,
+        order: int = 1,
     ) -> None:
+        self.order = order
         self.initial, self.free_scale = initial, free_scale
         self.time_effects = time_effects
         self.free_start = initial == "free"
-        self.observed, self.pairs = ~np.isnan(panel.values), panel.pairs
+        self.observed, self.pairs = ~np.isnan(panel.values), panel.usable(order)
         self.n_units, self.n_periods = panel.values.shape
-        self.exog, self.exog_names = panel.exog[:, :, 1:], panel.exog_names
+        self.exog, self.exog_names = panel.exog[:, :, order:], panel.exog_names
         self.regression = Projection(
             self.pairs, time_effects, self.exog, self.exog_names
         )
         if self.free_start:
             # The rebuilt series exist wherever a residual begins or ends.
-            self.observed = np.pad(self.pairs, [(0, 0), (1, 0)])
-            self.observed[:, :-1] |= self.pairs
+            self.observed = np.pad(self.pairs, [(0, 0), (order, 0)])
+            for lag in range(1, order + 1):
+                self.observed[:, order - lag : -lag] |= self.pairs
         self.levels = Projection(self.observed, time_effects, panel.exog[:0], [])
         pattern = np.hstack([self.observed, self.pairs])
         starts = [0, *np.flatnonzero(np.any(pattern[1:] != pattern[:-1], axis=1)) + 1]
@@ -123,13 +133,14 @@ class Design:
             for start, stop in zip(starts, [*starts[1:], self.n_units])
         ]
 
-    def quasi_residuals(self, values: Array, phi: float) -> Array:
-        """Residuals of y_t - phi y_{t-1}. At the true phi they are those of the shocks."""
-        return self.regression.residuals(values[..., 1:] - phi * values[..., :-1])
+    def lagged(self, values: Array) -> Array:
+        """The outcome and then its lags, along a new first axis."""
+        p, length = self.order, values.shape[-1]
+        return np.stack([values[..., p - lag : length - lag] for lag in range(p + 1)])
 
     def as_shocks(self, residuals: Array) -> Array:
         """Residuals, scaled if need be, as the shocks of a series that starts at zero."""
-        padding = [(0, 0)] * (residuals.ndim - 1) + [(2, 0)]
+        padding = [(0, 0)] * (residuals.ndim - 1) + [(1 + self.order, 0)]
         return np.pad(self.scaled(residuals), padding)
 
     def scaled(self, values: Array) -> Array:

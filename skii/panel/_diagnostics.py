@@ -1,16 +1,26 @@
-"""Inference that follows the set: the regressors, and the equality of variances."""
+"""Tests of what a panel model assumes of its shocks."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy.special import digamma, gammaincc, polygamma
+from scipy.special import chdtrc, digamma, gammaincc, polygamma
 
-from .._random import Stream, generator
+from .._random import ErrorLaw, Stream, generator
 from .._typing import Array
-from ..inference._confidence_set import ConfidenceSet
-from ..inference._monte_carlo import is_kept, n_rejecting_ranks, single_result
+from ..auxiliary._lsdv import within
+from ..inference._descent import descend
+from ..inference._diagnostics import (
+    ResidualDiagnostics,
+    jarque_bera_pvalue,
+    shape_pvalue,
+)
+from ..inference._monte_carlo import single_result
+from ..inputs._options import check_integer
 from ._design import Design
 from ._moments import Simulation
+from ._process import PanelSpace
+from ._score import Scores, lagged_sums, quadratic_form
 
 N_VARIANCE_REPLICATIONS = 199
 _MANY_UNITS = 1000
@@ -22,11 +32,11 @@ def _bartlett(squares: Array, dof: Array) -> Array:
     return -(dof * np.log(np.maximum(squares / dof / pooled, 1e-300))).sum(axis=-1)
 
 
-def equal_variance_pvalue(simulation: Simulation, values: Array, phi: float) -> float:
-    """A Monte Carlo test under the stated error law, treating ``phi`` as known."""
+def equal_variance_pvalue(simulation: Simulation, residuals: Array) -> float:
+    """A Monte Carlo test under the stated error law, treating the coefficients as known."""
     design = simulation.design
     dof = design.pairs.sum(axis=1) - 1
-    observed = _bartlett((design.quasi_residuals(values, phi) ** 2).sum(axis=-1), dof)
+    observed = _bartlett((residuals**2).sum(axis=-1), dof)
     if simulation.is_wishart and len(dof) > _MANY_UNITS:
         # For many normal units, a gamma law with the statistic's exact mean and variance.
         half, total = dof / 2, dof.sum() / 2
@@ -38,63 +48,142 @@ def equal_variance_pvalue(simulation: Simulation, values: Array, phi: float) -> 
         squares = rng.chisquare(dof, (N_VARIANCE_REPLICATIONS, len(dof)))
         return single_result(float(observed), _bartlett(squares, dof)).pvalue
     blocks = simulation.raw_shocks({Stream.DIAGNOSTIC: N_VARIANCE_REPLICATIONS})
-    residuals = (design.regression.residuals(block[:, :, 2:]) for block in blocks)
-    simulated = [_bartlett((block**2).sum(axis=-1), dof) for block in residuals]
+    cleaned = (design.regression.residuals(b[:, :, 1 + design.order :]) for b in blocks)
+    simulated = [_bartlett((block**2).sum(axis=-1), dof) for block in cleaned]
     return single_result(float(observed), np.concatenate(simulated)).pvalue
 
 
-def regress(design: Design, outcome: Array) -> tuple[Array, Array]:
-    """Coefficients of the regressors and their errors, given the dynamics.
+@dataclass(frozen=True)
+class Checks:
+    """P-values against serial correlation, moving variances and common shocks; NaN if untestable."""
 
-    The errors are clustered by unit when units may differ in scale.
-    """
-    regression = design.regression
-    residuals = regression.residuals(outcome)
-    if design.free_scale:
-        solver = regression.solver.reshape(regression.exog.shape)
-        scores = np.einsum("kit,...it->...ki", solver, residuals)
-        variances = (scores**2).sum(axis=-1)
-    else:
-        variance = (residuals**2).sum(axis=(-2, -1))[..., None] / regression.n_free
-        variances = variance * (regression.solver**2).sum(axis=1)
-    return regression.coefficients(outcome), np.sqrt(variances)
+    serial: float
+    shift: float
+    common: float
 
 
-def _critical_values(simulation: Simulation, alpha: float) -> Array:
-    """For each regressor's absolute t-ratio, which is pivotal at the true phi."""
-    count = simulation.counts[Stream.REPLICATION]
-    blocks = simulation.raw_shocks({Stream.REPLICATION: count})
-    ratios = [np.divide(*regress(simulation.design, b[:, :, 2:])) for b in blocks]
-    ordered = np.sort(np.abs(np.concatenate(ratios)), axis=0)
-    beyond = np.full(ordered.shape[1], np.inf)
-    return np.vstack([ordered, beyond])[count - n_rejecting_ranks(alpha, count)]
-
-
-def exog_intervals(
-    simulations: list[Simulation],
-    values: Array,
-    region: ConfidenceSet,
-    wider: Callable[[float], ConfidenceSet],
-) -> Array:
-    """For each regressor, the union of its intervals over the plausible phi.
-
-    Half of alpha goes to phi and half to the regressor, so by Bonferroni's inequality
-    each interval covers with probability at least 1 - alpha. ``wider`` searches for the
-    set at another level.
-    """
-    design = simulations[0].design
-    if region.is_empty or not len(design.regression.exog):
-        return np.full((len(design.regression.exog), 2), np.nan)
-    critical = np.max(
-        [_critical_values(s, region.alpha / 2) for s in simulations], axis=0
+def check(
+    design: Design, space: PanelSpace, values: Array, point: Array, residuals: Array
+) -> Checks:
+    """Large panels are judged by some thousands of their units."""
+    units = np.flatnonzero(design.pairs.sum(axis=1) >= 3)
+    units = units[:: len(units) // 5000 + 1]
+    parts, used = design.regression.residuals(design.lagged(values)), design.pairs
+    serial = (
+        _serial_pvalue(Scores(parts[:, units], used[units]), space, point)
+        if len(units) > 5
+        else np.nan
     )
-    half, n_replications = region.alpha / 2, simulations[0].counts[Stream.REPLICATION]
-    if region.is_searched and n_rejecting_ranks(half, n_replications):
-        region = wider(half)
-    kept = region.points[is_kept(region.pvalues, half), 0]
-    ends = []
-    # The upper end is convex in phi and the lower concave: the extremes suffice.
-    for phi in (kept.min(), kept.max()):
-        estimate, error = regress(design, values[:, 1:] - phi * values[:, :-1])
-        ends += [estimate - critical * error, estimate + critical * error]
-    return np.column_stack([np.min(ends, axis=0), np.max(ends, axis=0)])
+    shift = (
+        _friedman_pvalue(np.abs(residuals[units]), used[units])
+        if len(units) > 1
+        else np.nan
+    )
+    some = slice(None, None, len(used) // 5000 + 1)
+    return Checks(serial, shift, _friedman_pvalue(residuals[some], used[some]))
+
+
+def _friedman_pvalue(values: Array, used: Array) -> float:
+    """Whether some periods rank high within most units, by Friedman's test for any gaps."""
+    ranks = np.argsort(np.argsort(np.where(used, values, np.inf), axis=1), axis=1)
+    n = used.sum(axis=1, keepdims=True)
+    totals = ((ranks - (n - 1) / 2) * used / np.sqrt(n * (n + 1) / 12)).sum(axis=0)
+    variances, axes = np.linalg.eigh(np.diag(used.sum(axis=0)) - used.T @ (used / n))
+    is_free = variances > 1e-8
+    return float(
+        chdtrc(
+            is_free.sum(), ((totals @ axes[:, is_free]) ** 2 / variances[is_free]).sum()
+        )
+    )
+
+
+def autocovariances(scores: Scores, n_lags: int) -> Array:
+    """Each unit's sums of u_t u_{t-k}, less what demeaning puts there, for any variances.
+
+    Shape (n_products, n_units, n_lags): they are linear in ``scores.products(points)``.
+    """
+    (first, second), parts, used = scores.pairs, scores.parts, 1.0 * scores.used
+    both = lagged_sums(parts[first], parts[second], n_lags) + lagged_sums(
+        parts[second], parts[first], n_lags
+    )
+    n, variances = used.sum(axis=1, keepdims=True), scores.variances
+    own = lagged_sums(variances, used, n_lags) + lagged_sums(used, variances, n_lags)
+    return (
+        both / 2
+        + own / n
+        - lagged_sums(used, used, n_lags) * variances.sum(axis=2, keepdims=True) / n**2
+    )
+
+
+def _serial_pvalue(scores: Scores, space: PanelSpace, point: Array) -> float:
+    """Hansen's test of the corrected scores and the first few autocovariances, continuously updated."""
+    p = scores.order
+    n_lags = min(p + 1 + (len(scores.used) > 40), scores.used.sum(axis=1).max() - 2)
+    products = autocovariances(scores, n_lags).swapaxes(1, 2)
+
+    def moments(points: Array) -> Array:
+        own = scores.of_units(scores.weights(points))
+        return np.concatenate(
+            [own, np.tensordot(scores.products(points), products, 1)], axis=1
+        )
+
+    def statistic(points: Array) -> Array:
+        found = moments(points)
+        return quadratic_form(
+            found.sum(axis=2, keepdims=True), found @ found.swapaxes(1, 2)
+        )[:, 0]
+
+    starts = np.tile(np.clip(space.to_coordinates(point[None]), *space.box.T), (12, 1))
+    starts[1:, 0] = np.linspace(-0.5, 0.99, 11)
+    start = starts[np.argmin(statistic(space.to_points(starts)))]
+    best = space.to_points(descend(statistic, start, space)[None])
+    values = np.linalg.svd(moments(best)[0], compute_uv=False)
+    n_free = np.sum(values > 1e-5 * values[0]) - p
+    return float(chdtrc(n_free, statistic(best)[0])) if n_free > 0 else np.nan
+
+
+def diagnose(
+    simulations: list[Simulation],
+    residuals: Array,
+    scale: float,
+    checks: Checks,
+    n_lags: int,
+) -> ResidualDiagnostics:
+    """All the tests in the layout of a series'. Autocorrelations are pooled over the units."""
+    design, used = simulations[0].design, simulations[0].design.pairs
+    n_lags = min(check_integer(n_lags, "n_lags", 1), used.shape[1] - 1)
+
+    def draw(law: ErrorLaw, rng: np.random.Generator, count: int) -> Array:
+        return design.scaled(
+            design.regression.residuals(law.draw(rng, (count, *used.shape)))
+        )[:, used]
+
+    def correlations(values: Array) -> Array:
+        # Demeaning alone gives each pair of a unit's n values a correlation of -1 / (n - 1).
+        centred, n = within(values, used), used.sum(axis=1, keepdims=True)
+        counts, variances = (
+            lagged_sums(1.0 * used, 1.0 * used, n_lags),
+            (centred**2).sum(axis=1, keepdims=True) / n,
+        )
+        sums = lagged_sums(centred, centred, n_lags) + counts * variances / (n - 1)
+        return sums.sum(axis=0) / np.maximum((counts * variances).sum(axis=0), 1e-300)
+
+    flat, seed = residuals[used] / scale, simulations[0].seed
+    pvalues = [
+        shape_pvalue(design.scaled(residuals)[used], partial(draw, s.law), seed)
+        for s in simulations
+    ]
+    law = simulations[int(np.argmax(pvalues))].law
+    return ResidualDiagnostics(
+        jarque_bera_pvalue(flat),
+        max(pvalues),
+        checks.serial,
+        max(equal_variance_pvalue(simulation, residuals) for simulation in simulations),
+        correlations(residuals),
+        correlations(np.abs(residuals)),
+        checks.shift,
+        law.name,
+        law.scale_of(flat)
+        * law.quantiles(np.arange(1, len(flat) + 1) / (len(flat) + 1)),
+        checks.common,
+    )

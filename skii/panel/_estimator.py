@@ -1,67 +1,71 @@
-"""Exact confidence sets for dynamic panels with fixed effects."""
+"""Confidence sets for dynamic panels with fixed effects."""
 
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 from sklearn.utils.validation import check_is_fitted
 
 from .._random import Stream, draw_seed, generator
-from .._summary import Summary, format_intervals
+from .._summary import Summary
 from .._typing import Array, RandomState
-from ..exceptions import AssumptionWarning, _warn
-from ..inference._base import DynamicEstimator
+from ..inference._base import PARAMETERS, DynamicEstimator
+from ..inference._diagnostics import ResidualDiagnostics
+from ..inference._interval import exog_intervals, joint_range
 from ..inference._monte_carlo import MonteCarloTest
-from ..inference._report import LEAST_REJECTED, summarise
+from ..inference._persistence import half_life_interval
 from ..inference._runner import running
-from ..inference._search import search, warn_if_empty, warn_if_misspecified
+from ..inference._search import search
+from ..inputs._frames import labelled_frame, labelled_like
 from ..inputs._options import (
+    HISTORY,
     check_choice,
     check_count,
     check_flag,
     check_integer,
-    check_laws,
 )
 from ..inputs._panel import Panel, read_future_panel, read_panel, usable_units
-from ..inputs._table import labelled_frame, labelled_like
-from ._design import Design
-from ._diagnostics import equal_variance_pvalue, exog_intervals
+from . import _report
+from ._diagnostics import diagnose, equal_variance_pvalue
 from ._model import FittedPanel
-from ._problem import PanelProblem
-from ._process import check_initial, half_life
-
-_VARIANCE_LEVEL = 0.01
+from ._problem import MAX_ORDER, PanelProblem, statistic_for
+from ._process import check_initial
 
 
 class PanelARIndirectCS(DynamicEstimator[PanelProblem]):
-    r"""Exact confidence sets for the persistence of a dynamic panel.
+    r"""Confidence sets for the persistence of a dynamic panel.
 
     The model is
 
     .. math::
 
-        y_{it} = (1 - \phi) \mu_i + \phi y_{i,t-1} + x_{it}' b + d_t + \sigma e_{it},
-        \qquad -1 < \phi \le 1.
+        y_{it} = a_i + \sum_j \phi_j y_{i,t-j} + x_{it}' b + d_t + \sigma e_{it},
 
+    stationary or with one unit root.
     The set holds the :math:`\phi` that a Monte Carlo test does not reject (Khalaf and
     Saunders 2014). That test is exact for any number of units and periods if the
     :math:`e_{it}` are independent draws from ``errors``, the start is as ``initial``
     says, and neither the regressors nor the pattern of gaps depends on the errors. The
     exception is ``unit_scale="free"`` together with ``time_effects`` or ``exog``, which
-    is approximate.
+    is approximate. So is ``errors="robust"``, which allows any variances, given many units.
 
     X is long (a frame with named columns or a two-level index) or wide (one row for
     each unit, with NaN where a period is unobserved).
 
     Parameters
     ----------
-    auxiliary : "lsdv", "likelihood" or transformer, default="lsdv"
-        The statistic. ``"likelihood"`` needs a stated start and a common scale. A
-        transformer receives panels of shape (n_panels, n_units, n_periods).
+    order : int, default=1
+        The lags, from 1 to 4. Above 1 the start is free.
+    auxiliary : "auto", "lsdv", "likelihood", "score" or transformer, default="auto"
+        The statistic. ``"auto"`` is ``"lsdv"`` for one lag and a stated law, and otherwise
+        ``"score"``, which has a free start. ``"likelihood"`` needs a stated start and a common
+        scale. A transformer receives panels of shape (n_panels, n_units, n_periods).
     test : MonteCarloTest, optional
         The default has 999 replications and 100 calibration panels.
-    errors : "normal", frozen SciPy distribution, or list of them, default="normal"
+    errors : "normal", "robust", frozen SciPy distribution, or list of laws, default="normal"
         The law of the shocks up to scale; it is centred. With a list, a point is kept
-        if any law keeps it.
+        if any law keeps it. ``"robust"`` flips the signs of whole units' scores, and implies a
+        free start and free scales.
     initial : {"stationary", "zero", "free"} or float, default="stationary"
         The start :math:`y_{i0} = \mu_i + \sigma_\gamma \sigma e_{i0}`, one period
         before the panel's first. ``"stationary"`` is :math:`\sigma_\gamma =
@@ -75,14 +79,18 @@ class PanelARIndirectCS(DynamicEstimator[PanelProblem]):
     entity : str or int, optional
         The column of unit ids.
     grid : None, float, dict or array-like, default=None
-        None covers (-1, 1] and finds the ends of the set to 1e-5. A step, a dict with
-        the key ``"ar.L1"``, or an array tests exactly those points.
+        None follows the boundary of the set. A step, a dict of name -> values,
+        or an array tests exactly those points.
     target : str or int, optional
         The column to model, if a long X has several numeric ones.
     exog : str, int or list of them, optional
-        The columns of strictly exogenous regressors.
+        The columns of strictly exogenous regressors. ``"x.L1"`` is the first lag of ``"x"``.
     time : str or int, optional
         The column of periods, if it cannot be told from the others.
+    history : {"auto", "fit", "none"}, default="auto"
+        Whether ``predict`` and ``score`` continue from the fitted data. ``"auto"`` does when
+        the rows' dates, periods or integer index say that they follow it; ``"fit"`` also
+        does for bare arrays.
     alpha : float, default=0.05
         One minus the coverage.
     horizon : int, default=40
@@ -96,41 +104,44 @@ class PanelARIndirectCS(DynamicEstimator[PanelProblem]):
 
     Attributes
     ----------
-    params_ : ndarray of shape (1 + n_exog,)
-        The least rejected phi, which corrects the bias of LSDV, then the coefficients
-        of ``exog`` at that phi.
+    params_ : ndarray of shape (order + n_exog,)
+        The least rejected phi, or under ``"score"`` the root of the corrected score. Both
+        correct the bias of LSDV. The coefficients of ``exog`` follow.
     param_names_ : list of str
-        ``ar.L1``, then the names of ``exog``.
-    standard_errors_ : ndarray of shape (1 + n_exog,)
-        Conventional errors, for comparison.
+        ``ar.L1, ...``, then the names of ``exog``.
+    standard_errors_ : ndarray of shape (order + n_exog,)
+        Conventional errors, for comparison; under ``"score"``, clustered by unit.
     confidence_set_ : ConfidenceSet
-        The set for phi; ``intervals("ar.L1")`` lists its pieces.
+        The set for phi.
     exog_intervals_ : ndarray of shape (n_exog, 2)
         An interval for each regressor that allows for the uncertainty in phi, with
         coverage of at least 1 - alpha; NaN if the set is empty.
     irf_, irf_horizons_ : ndarray of shape (horizon + 1,)
-        The responses ``phi ** h``, and h.
+        The responses to a unit shock, and their horizons.
     irf_bands_ : ndarray of shape (horizon + 1, 2)
         Simultaneous bands; NaN if the set is empty.
     cumulative_irf_, cumulative_irf_bands_ : ndarray
         The same for the running sums of the responses.
     half_life_ : float
-        Periods until the size of a response halves.
+        Where the size of the response last falls through one half.
     half_life_interval_ : ndarray of shape (2,)
         Its range over the set; the upper end is infinite at a unit root.
     unit_root_pvalue_ : float
-        The p-value of phi = 1.
+        The largest p-value found among points with a unit root.
     equal_variance_pvalue_ : float or None
         Of a Monte Carlo Bartlett test at the estimate; None for free unit scales.
     specification_pvalue_ : float or None
-        With ``"likelihood"``, the largest p-value of a distance between the
-        autocorrelations of first differences: a conservative test of the model.
+        Bonferroni's combination of the tests against serial correlation, and against moving
+        variances and common shocks unless the fit allows those. With ``"likelihood"``, the
+        largest p-value of a distance between the autocorrelations of first differences.
+    residuals_ : ndarray of shape (n_residuals,)
+        Unit by unit, in time order, for the periods that have all their lags.
     units_ : ndarray of shape (n_units,)
         The ids of the units that were used, in the order of :meth:`forecast`.
     scale_ : float
         The pooled factor on the law of the errors.
     n_observations_ : int
-        The observed values that were used.
+        The observed values that enter a pair of consecutive periods.
     search_effort_ : str
         How many points were tested, and how.
 
@@ -155,13 +166,15 @@ class PanelARIndirectCS(DynamicEstimator[PanelProblem]):
     specification_pvalue_: float | None
     units_: Array
     scale_: float
+    residuals_: Array
     n_observations_: int
     _model: FittedPanel
 
     def __init__(
         self,
         *,
-        auxiliary: Any = "lsdv",
+        order: int = 1,
+        auxiliary: Any = "auto",
         test: MonteCarloTest | None = None,
         errors: Any = "normal",
         initial: str | float = "stationary",
@@ -172,12 +185,14 @@ class PanelARIndirectCS(DynamicEstimator[PanelProblem]):
         target: Any = None,
         exog: Any = None,
         time: Any = None,
+        history: str = "auto",
         alpha: float = 0.05,
         horizon: int = 40,
         n_jobs: int | None = None,
         verbose: int = 0,
         random_state: RandomState = None,
     ) -> None:
+        self.order = order
         self.auxiliary = auxiliary
         self.test = test
         self.errors = errors
@@ -189,6 +204,7 @@ class PanelARIndirectCS(DynamicEstimator[PanelProblem]):
         self.target = target
         self.exog = exog
         self.time = time
+        self.history = history
         self.alpha = alpha
         self.horizon = horizon
         self.n_jobs = n_jobs
@@ -203,19 +219,22 @@ class PanelARIndirectCS(DynamicEstimator[PanelProblem]):
             return panel
         # A start of a given size is tied to the first period.
         is_dated = not isinstance(check_initial(self.initial), str)
-        return usable_units(panel, keep_start=is_dated)
+        order = check_integer(self.order, "order", 1, MAX_ORDER)
+        statistic = statistic_for(self.auxiliary, self.errors, order)
+        return usable_units(panel, 3 if statistic == "score" else 2, is_dated, order)
 
     def _pose(self, samples: list[Panel], seed: int) -> PanelProblem:
         test, alpha = self._checked_test()
         scale = check_choice(self.unit_scale, "unit_scale", ("common", "free"))
         return PanelProblem(
             samples,
+            order=check_integer(self.order, "order", 1, MAX_ORDER),
             auxiliary=self.auxiliary,
             grid=self.grid,
             initial=check_initial(self.initial),
             free_scale=scale == "free",
             time_effects=check_flag(self.time_effects, "time_effects"),
-            laws=check_laws(self.errors),
+            errors=self.errors,
             test=test,
             alpha=alpha,
             horizon=check_integer(self.horizon, "horizon", 0, 2000),
@@ -224,64 +243,83 @@ class PanelARIndirectCS(DynamicEstimator[PanelProblem]):
 
     def _fit(self, X: Any, seed: int) -> PanelProblem:
         problem = self._pose([self._read(X)], seed)
-        design, values = problem.design, problem.values[0]
         with running(self.n_jobs, self.verbose) as runner:
             found = problem.search(runner)
-            region, phi = found.confidence_set, float(found.best[0])
-            self.unit_root_pvalue_ = (
-                problem.tests[0].evaluate(np.ones((1, 1)), runner).pvalues.item()
-            )
+            region = self.confidence_set_ = found.confidence_set
+            self.params_, self.standard_errors_ = problem.estimate(found)
+            self.unit_root_pvalue_ = problem.unit_root_pvalue(region, self.params_)
+            self.exog_intervals_ = exog_intervals(problem, region)
             self.specification_pvalue_ = self.equal_variance_pvalue_ = None
             if problem.statistic_name == "likelihood":
                 checked = search(
                     problem.specification_test(), None, runner, only_best=True
                 )
                 self.specification_pvalue_ = float(checked.confidence_set.pvalues.max())
-            errors = problem.distance().standard_errors(
-                found.best, problem.space.allowed
-            )
-            self.exog_intervals_ = exog_intervals(
-                problem.simulations, values, region, problem.region
-            )
-            if not design.free_scale:
+            if not problem.design.free_scale:
+                residuals = problem.residuals(self.params_)
                 self.equal_variance_pvalue_ = max(
-                    equal_variance_pvalue(s, values, phi) for s in problem.simulations
+                    equal_variance_pvalue(s, residuals) for s in problem.simulations
                 )
-        self.confidence_set_, self.search_effort_ = region, found.effort
-        self.params_, self.standard_errors_ = found.best, errors
+        self.search_effort_ = found.effort
         return problem
 
     def _derive(self, problem: PanelProblem) -> None:
-        panel, region = problem.panel, self.confidence_set_
-        phi, error = float(self.params_[0]), self.standard_errors_[0]
-        model = self._model = FittedPanel(
-            panel, problem.order, problem.design, phi, problem.simulations[0].law
+        panel, point, design, space = (
+            problem.panel,
+            self._point,
+            problem.design,
+            problem.space,
         )
-        self.param_names_ = problem.space.names + panel.exog_names
-        self.params_ = np.append(phi, model.coefficients)
-        self.standard_errors_ = np.append(
-            error, np.hypot(model.standard_errors, model.sensitivity * error)
-        )
-        self.half_life_ = float(half_life(np.array(phi)))
-        self.half_life_interval_ = region._range(lambda at: half_life(at[:, 0]))
-        if any(low <= 0 <= high for low, high in region.intervals("ar.L1")):
-            self.half_life_interval_[0] = 0.0
+        model = self._model = problem.model_at(point)
+        self.param_names_ = space.names + panel.exog_names
+        self.params_ = np.append(point, model.coefficients)
+        self.half_life_ = float(space.functions()["half_life"](point[None])[0])
+        self.half_life_interval_ = half_life_interval(space, self.confidence_set_)
         self.units_, self.scale_ = panel.units, model.scale
-        self.n_observations_ = int((~np.isnan(panel.values)).sum())
-        self._derive_responses(problem.space)
+        self.residuals_, self.n_observations_ = (
+            model.residuals[model.used],
+            panel.n_paired,
+        )
+        self._derive_responses(space)
+        if self.specification_pvalue_ is None:
+            checks = problem.checks(point)
+            assumed = [
+                checks.serial,
+                *[checks.shift] * (not problem.is_robust),
+                *[checks.common] * (not design.time_effects),
+            ]
+            assumed = [pvalue for pvalue in assumed if not np.isnan(pvalue)]
+            self.specification_pvalue_ = (
+                min(len(assumed) * min(assumed), 1.0) if assumed else None
+            )
+
+    def _findings(self) -> _report.Findings:
+        checks = self._problem.checks(self._point)
+        return _report.Findings(
+            checks,
+            self.specification_pvalue_,
+            self.equal_variance_pvalue_,
+            self.unit_root_pvalue_,
+        )
 
     def _check_fit(self) -> None:
-        region, remedy = self.confidence_set_, _remedy(self._problem.design)
-        warn_if_empty(region, not region.is_searched, remedy)
-        if self.specification_pvalue_ is not None:
-            warn_if_misspecified(self.specification_pvalue_, region.alpha, remedy)
-        equal = self.equal_variance_pvalue_
-        if equal is not None and equal <= _VARIANCE_LEVEL:
-            _warn(
-                f"The units do not seem to share one variance (p = {equal:.3f}), so the "
-                "set may cover far less often than it claims. Pass unit_scale='free'.",
-                AssumptionWarning,
-            )
+        _report.warn(self, self._problem, self._findings())
+
+    def _named_interval(self, name: str) -> Any:
+        problem, region = self._problem, self.confidence_set_
+        effects = {f"long_run.{other}": k for k, other in enumerate(problem.exog_names)}
+        if name not in effects:
+            return dict(zip(problem.exog_names, self.exog_intervals_)).get(name)
+
+        def effect(points: Array, coefficients: Array) -> Array:
+            with np.errstate(divide="ignore"):
+                return coefficients[:, effects[name]] / problem.space.room(points)
+
+        return (
+            (np.nan, np.nan)
+            if region.is_empty
+            else joint_range(problem, region, effect)
+        )
 
     def _has_fixed_columns(self) -> bool:
         """The columns of a wide panel are periods, and may be any."""
@@ -290,16 +328,25 @@ class PanelARIndirectCS(DynamicEstimator[PanelProblem]):
     def _past(self, history: Any = None) -> Array:
         return self._model.panel.values
 
-    def _actual_and_predicted(self, X: Any) -> tuple[Array, Array]:
-        panel = self._read_like_fit(X)
-        return panel.to_rows(panel.values), panel.to_rows(self._model.predict(panel))
+    def _actual_and_predicted(self, sample: Panel) -> tuple[Array, Array]:
+        mode, fitted = check_choice(self.history, "history", HISTORY), self._model.panel
+        periods = (
+            None if mode == "none" else sample.periods_within(fitted, mode == "fit")
+        )
+        return sample.to_rows(sample.values), sample.to_rows(
+            self._model.predict(sample, periods)
+        )
+
+    def _lacks_history(self, sample: Panel, fitted: Panel) -> bool:
+        is_shorter = sample.time_name is None and len(sample.times) < len(fitted.times)
+        return is_shorter and len(sample.units) == len(fitted.units)
 
     def predict(self, X: Any) -> Any:
         """Predict each observation from the earlier rows of its unit, at ``params_``.
 
-        A unit's effect is learned from those rows, so units need not be the fitted
-        ones. Its first observation is predicted by the mean of the fitted panel, and
-        period effects by their mean.
+        Those include its fitted rows, as far as ``history`` allows. A unit's effect is learned
+        from them, so units need not be the fitted ones. With no earlier row, the prediction
+        is the mean of the fitted panel. New period effects are taken at their mean.
 
         Parameters
         ----------
@@ -313,9 +360,7 @@ class PanelARIndirectCS(DynamicEstimator[PanelProblem]):
             like X if that is a pandas object.
         """
         panel = self._read_like_fit(X)
-        return labelled_like(
-            X, panel.to_rows(self._model.predict(panel)), panel.columns
-        )
+        return labelled_like(X, self._actual_and_predicted(panel)[1], panel.columns)
 
     def _future(self, steps: int, exog: Any) -> Array:
         steps, panel = check_integer(steps, "steps", 1, 1000), self._model.panel
@@ -340,12 +385,22 @@ class PanelARIndirectCS(DynamicEstimator[PanelProblem]):
         check_is_fitted(self)
         centre = self._model.forecast(self._future(steps, exog))[0]
         columns = dict(enumerate(centre.T, start=1))
-        return labelled_frame(self._model.panel.library, self.units_, columns)
+        library = self._model.panel.library
+        return (
+            centre
+            if library == "numpy"
+            else labelled_frame(library, {"unit": self.units_}, columns)
+        )
 
     def forecast_interval(
-        self, steps: int = 1, exog: Any = None, *, alpha: float | None = None
+        self,
+        steps: int = 1,
+        exog: Any = None,
+        *,
+        alpha: float | None = None,
+        parameters: str = "estimate",
     ) -> Array:
-        """Pointwise prediction intervals, taking phi as known. They are not exact.
+        """Pointwise prediction intervals. They are approximate.
 
         Parameters
         ----------
@@ -355,6 +410,9 @@ class PanelARIndirectCS(DynamicEstimator[PanelProblem]):
             The regressors in those periods, if the model has any.
         alpha : float, optional
             One minus the coverage; by default that of the fit.
+        parameters : {"estimate", "uncertain"}, default="estimate"
+            Both allow for the errors in a unit's effect and scale. ``"uncertain"`` adds the
+            variance of the forecasts over the coefficients that the set holds.
 
         Returns
         -------
@@ -363,7 +421,26 @@ class PanelARIndirectCS(DynamicEstimator[PanelProblem]):
         """
         level = self._interval_level(alpha)
         rng = generator(self._problem.seed, Stream.FORECAST)
-        return self._model.interval(self._future(steps, exog), level, rng)
+        future, region = self._future(steps, exog), self.confidence_set_
+        ends = self._model.interval(future, level, rng)
+        if (
+            check_choice(parameters, "parameters", PARAMETERS) == "estimate"
+            or region.is_empty
+        ):
+            return ends
+        inside = region.points[region.accepted]
+        inside = inside[
+            np.argsort(inside.sum(axis=1))[
+                np.linspace(0, len(inside) - 1, 15).astype(int)
+            ]
+        ]
+        spread = np.std(
+            [self._problem.model_at(at).forecast(future)[0] for at in inside], axis=0
+        )
+        centre = self._model.forecast(future)[0][..., None]
+        return centre + [-1, 1] * np.hypot(
+            ends - centre, ndtri(level / 2) * spread[..., None]
+        )
 
     def sample(
         self, n_panels: int | None = None, *, random_state: RandomState = None
@@ -389,6 +466,28 @@ class PanelARIndirectCS(DynamicEstimator[PanelProblem]):
         )
         return panels[0] if n_panels is None else panels
 
+    def diagnostics(self, n_lags: int = 10) -> ResidualDiagnostics:
+        """Test the residuals for serial correlation, unequal variances, common shocks and their tails.
+
+        Parameters
+        ----------
+        n_lags : int, default=10
+            The most lags of the autocorrelations that are reported.
+
+        Returns
+        -------
+        ResidualDiagnostics
+            The p-values.
+        """
+        problem, point = self._problem, self._point
+        return diagnose(
+            problem.simulations,
+            problem.residuals(point),
+            self.scale_,
+            problem.checks(point),
+            n_lags,
+        )
+
     def summary(self) -> Summary:
         """Report the fit.
 
@@ -397,50 +496,6 @@ class PanelARIndirectCS(DynamicEstimator[PanelProblem]):
         Summary
             Prints as text, and shows as a table in a notebook.
         """
-        problem = self._problem
-        design = problem.design
-        start = design.initial
-        start = start if isinstance(start, str) else f"sigma_gamma = {start:g}"
-        shape = f"{design.n_units:,} units, {design.n_periods} periods"
-        facts = [
-            ("Observations", f"{self.n_observations_:,} ({shape})"),
-            ("Effects", "unit and period" if design.time_effects else "unit"),
-            ("Start", start),
-            ("Unit scales", "free" if design.free_scale else "common"),
-            ("Statistic", problem.statistic_name),
-            ("Unit root", f"p = {self.unit_root_pvalue_:.3f}"),
-        ]
-        if not self.confidence_set_.is_empty:
-            lives = format_intervals([self.half_life_interval_])
-            facts.append(("Half-life", f"{self.half_life_:.4g}, in {lives}"))
-        for name, pvalue in [
-            ("Equal variances", self.equal_variance_pvalue_),
-            ("Specification test", self.specification_pvalue_),
-        ]:
-            if pvalue is not None:
-                facts.append((name, f"p = {pvalue:.3f}"))
-        laws = " or ".join(s.law.name for s in problem.simulations)
-        note = f"Exact if the errors are independent {laws}, with start and scales as above."
-        if design.free_scale and (design.time_effects or len(self.exog_intervals_)):
-            note = (
-                "Approximate: period effects or regressors are pooled over units whose "
-                f"scales differ. Errors are taken as independent {laws}."
-            )
-        notes = [note]
-        if len(self.exog_intervals_):
-            notes.append("Regressors must be strictly exogenous.")
-        title, criterion = "Panel AR(1) confidence set", problem.tests[0].criteria[0]
-        notes.append(LEAST_REJECTED)
-        return summarise(self, criterion, title, facts, notes, self.exog_intervals_)
-
-
-def _remedy(design: Design) -> str:
-    """What is left to relax when the model is rejected."""
-    in_use = {
-        "initial='free'": design.free_start,
-        "unit_scale='free'": design.free_scale,
-        "time_effects=True": design.time_effects,
-    }
-    if left := [option for option, is_used in in_use.items() if not is_used]:
-        return f"Try {' or '.join(left)}."
-    return "Units may have trends of their own, or a second lag: try growth rates."
+        return _report.summary(
+            self, self._problem, self._findings(), self.scale_, self.exog_intervals_
+        )

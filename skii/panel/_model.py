@@ -1,42 +1,46 @@
-"""A panel AR(1) at one phi, with its effects and scales fitted to the data."""
+"""A panel autoregression at one point, with its effects and scales fitted to the data."""
 
 import numpy as np
+from scipy.signal import lfilter
 from scipy.special import ndtri, stdtrit
 
 from .._random import ErrorLaw
 from .._typing import Array
 from ..inputs._panel import Panel
 from ._design import Design
-from ._diagnostics import regress
-from ._process import accumulate
 
 _N_FORECAST_PATHS = 20_000
 
 
 class FittedPanel:
-    """y_it = a_i + phi y_{i,t-1} + x_it' b + d_t + e_it, with the d_t centred.
+    """y_it = a_i + sum_j ar_j y_{i,t-j} + x_it' b + d_t + e_it, with the d_t centred.
 
     ``panel`` is in the order that results are reported in; ``order`` takes it to the
-    order of ``design``.
+    order of ``design``. Without a ``law``, shocks are drawn from the residuals.
     """
 
     def __init__(
-        self, panel: Panel, order: Array, design: Design, phi: float, law: ErrorLaw
+        self,
+        panel: Panel,
+        order: Array,
+        design: Design,
+        ar: Array,
+        law: ErrorLaw | None,
     ) -> None:
-        self.panel, self.phi, self.law, self.initial = panel, phi, law, design.initial
-        values, back = panel.values[order], np.argsort(order)
-        outcome = values[:, 1:] - phi * values[:, :-1]
-        self.coefficients, self.standard_errors = regress(design, outcome)
-        #: How much the coefficients fall when phi rises by one.
-        self.sensitivity = design.regression.coefficients(values[:, :-1])
-        outcome = outcome - np.tensordot(self.coefficients, panel.exog[:, order, 1:], 1)
-        self.period_effects = np.zeros(design.n_periods - 1)
+        self.panel, self.ar, self.law, p = panel, ar, law, len(ar)
+        lagged, back = design.lagged(panel.values[order]), np.argsort(order)
+        outcome = lagged[0] - np.tensordot(ar, lagged[1:], 1)
+        self.coefficients = design.regression.coefficients(outcome)
+        residuals = design.regression.residuals(outcome)[back]
+        outcome = outcome - np.tensordot(self.coefficients, design.exog, 1)
+        self.period_effects = np.zeros(design.n_periods)
         if design.time_effects:
-            self.period_effects = design.regression.period_effects(outcome)[0]
-        self.counts = design.pairs.sum(axis=1)[back]
-        totals = np.where(design.pairs, outcome - self.period_effects, 0).sum(axis=1)
-        self.intercepts = totals[back] / self.counts
-        residuals = design.quasi_residuals(values, phi)[back]
+            self.period_effects[p:] = design.regression.period_effects(outcome)[0]
+        self.used, self.counts = design.pairs[back], design.pairs.sum(axis=1)[back]
+        totals = np.where(design.pairs, outcome - self.period_effects[p:], 0).sum(
+            axis=1
+        )
+        self.intercepts, self.residuals = totals[back] / self.counts, residuals
         pooled = np.sqrt((residuals**2).sum() / design.regression.n_free)
         self.deviations = np.full(design.n_units, pooled)
         self.dof = np.full(design.n_units, design.regression.n_free)
@@ -44,69 +48,109 @@ class FittedPanel:
             self.dof = self.counts - 1
             self.deviations = np.sqrt((residuals**2).sum(axis=1) / self.dof)
         correction = np.sqrt(self.counts.sum() / design.regression.n_free)
-        self.scale = law.scale_of(correction * residuals[panel.pairs])
+        self.scale = (law or ErrorLaw()).scale_of(correction * residuals[self.used])
         self.unit_scales = self.scale * self.deviations / pooled
-        self.mean = float(np.nanmean(values))
+        self.mean = float(np.nanmean(panel.values))
         # Unit intercepts are shrunk toward their mean by the share of their spread
         # that is noise; at a unit root, where they are zero, that is nearly all.
         noise = pooled**2
         spread = np.var(self.intercepts) - noise * np.mean(1 / self.counts)
         self.prior_count = noise / max(spread, 1e-6 * noise)
-        self.period_deviation = float(np.std(self.period_effects))
+        self.period_deviation = float(np.std(self.period_effects[p:]))
 
     def _drive(self, exog: Array) -> Array:
         return np.tensordot(self.coefficients, exog, 1)
 
-    def predict(self, panel: Panel) -> Array:
-        """One-step predictions, learning each unit's intercept from its earlier rows."""
-        values, drive = panel.values, self._drive(panel.exog)
-        drive_known = np.where(
-            np.isnan(drive), np.nanmean(self._drive(self.panel.exog)), drive
+    def _own_drive(self) -> tuple[Array, Array]:
+        """Of the fitted periods, with and without stand-ins for regressors that are unknown."""
+        drive = self._drive(self.panel.exog)
+        filled = np.where(
+            np.isnan(drive), np.nanmean(drive, axis=1, keepdims=True), drive
         )
-        predictions = np.empty(values.shape)
+        return drive + self.period_effects, filled + self.period_effects
+
+    def _step(self, values: Array, t: int) -> Array:
+        """The lags' term in period t. One from before a unit's first value is taken to equal that."""
+        total, lag = np.zeros(len(values)), np.full(len(values), np.nan)
+        for j, coefficient in enumerate(self.ar, start=1):
+            if j <= t:
+                lag = np.where(np.isnan(values[:, t - j]), lag, values[:, t - j])
+            total += coefficient * lag
+        return total
+
+    def predict(self, panel: Panel, periods: Array | None = None) -> Array:
+        """One-step predictions, learning each unit's intercept from its earlier rows.
+
+        If ``periods`` place the panel's among the fitted ones, the fitted rows before them count too.
+        """
+        values, drive = panel.values, self._drive(panel.exog)
+        usual = np.nanmean(self._drive(self.panel.exog))
+        filled = np.where(np.isnan(drive), usual, drive)
+        if periods is not None:
+            values, drive, filled = self._with_history(panel, periods, usual)
+        predictions, known = np.empty(values.shape), values.copy()
         total = np.full(len(values), self.prior_count * self.intercepts.mean())
-        count = np.full(len(values), self.prior_count)
-        previous = np.full(len(values), np.nan)
+        count, p = np.full(len(values), self.prior_count), len(self.ar)
         for t in range(values.shape[1]):
-            step = total / count + self.phi * previous + drive_known[:, t]
-            predictions[:, t] = np.where(np.isnan(previous), self.mean, step)
-            if t:
-                surprise = values[:, t] - self.phi * values[:, t - 1] - drive[:, t]
+            step = total / count + self._step(known, t) + filled[:, t]
+            predictions[:, t] = np.where(np.isnan(step), self.mean, step)
+            if t >= p:
+                surprise = (
+                    values[:, t] - values[:, t - p : t] @ self.ar[::-1] - drive[:, t]
+                )
                 total += np.nan_to_num(surprise)
                 count += ~np.isnan(surprise)
-            previous = np.where(np.isnan(values[:, t]), step, values[:, t])
-        return predictions
+            known[:, t] = np.where(np.isnan(values[:, t]), step, values[:, t])
+        return predictions if periods is None else predictions[:, periods]
 
-    def _shrunk_intercepts(self) -> Array:
-        weight = self.counts / (self.counts + self.prior_count)
-        return weight * self.intercepts + (1 - weight) * self.intercepts.mean()
+    def _with_history(self, panel: Panel, periods: Array, usual: float) -> list[Array]:
+        fitted, is_known = self.panel, periods >= 0
+        rows, own = panel.shared_units(fitted)
+        n_past = min(periods[is_known][0], fitted.values.shape[1])
+        layers = np.full((3, len(panel.units), periods.max() + 1), np.nan)
+        layers[:, rows, :n_past] = np.array([fitted.values, *self._own_drive()])[
+            :, own, :n_past
+        ]
+        drive = self._drive(panel.exog_after(fitted, periods))
+        layers[:, :, periods[is_known]] = np.array([panel.values, drive, drive])[
+            :, :, is_known
+        ]
+        return [layers[0], layers[1], np.where(np.isnan(layers[2]), usual, layers[2])]
 
     def forecast(self, exog: Array) -> tuple[Array, Array]:
         """Forecasts after the last period, and how far ahead each is for its unit."""
-        values = np.pad(
-            self.panel.values, [(0, 0), (0, exog.shape[2])], constant_values=np.nan
-        )
-        past = self._drive(self.panel.exog)
-        # A regressor that was not observed is taken at its unit's mean.
-        past = np.where(np.isnan(past), np.nanmean(past, axis=1, keepdims=True), past)
-        past[:, 1:] += self.period_effects
+        steps = exog.shape[2]
+        values = np.pad(self.panel.values, [(0, 0), (0, steps)], constant_values=np.nan)
+        weight = self.counts / (self.counts + self.prior_count)
+        intercepts = weight * self.intercepts + (1 - weight) * self.intercepts.mean()
         drive = (
-            np.hstack([past, self._drive(exog)]) + self._shrunk_intercepts()[:, None]
+            np.hstack([self._own_drive()[1], self._drive(exog)]) + intercepts[:, None]
         )
         ahead = np.zeros(values.shape, dtype=int)
         for t in range(1, values.shape[1]):
             unknown = np.isnan(values[:, t])
-            values[unknown, t] = (self.phi * values[:, t - 1] + drive[:, t])[unknown]
+            values[unknown, t] = (self._step(values, t) + drive[:, t])[unknown]
             ahead[:, t] = unknown * (ahead[:, t - 1] + 1)
-        return values[:, -exog.shape[2] :], ahead[:, -exog.shape[2] :]
+        return values[:, -steps:], ahead[:, -steps:]
+
+    def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        if self.law is not None:
+            return self.law.draw(rng, shape)
+        pool = (self.residuals / np.maximum(self.deviations[:, None], 1e-300))[
+            self.used
+        ]
+        return rng.choice(pool / pool.std(), shape)
 
     def interval(self, exog: Array, alpha: float, rng: np.random.Generator) -> Array:
         """Shape (n_units, steps, 2). The error of each unit's intercept is included."""
-        centre, ahead = self.forecast(exog)
-        shocks = self.law.draw(rng, (_N_FORECAST_PATHS, ahead.max() + 1))
-        errors = accumulate(self.phi, shocks, 0.0)
+        (centre, ahead), recursion = self.forecast(exog), np.append(1, -self.ar)
+        errors = lfilter(
+            [1.0],
+            recursion,
+            self._draw(rng, (_N_FORECAST_PATHS, ahead.max() + 1))[:, 1:],
+        )
         offsets = np.quantile(errors, [alpha / 2, 1 - alpha / 2], axis=0).T[ahead - 1]
-        powers = self.phi ** np.arange(ahead.max())
+        powers = lfilter([1.0], recursion, np.eye(1, ahead.max())[0])
         linear, squared = np.cumsum(powers)[ahead - 1], np.cumsum(powers**2)[ahead - 1]
         inflation = 1 + linear**2 / squared / (self.counts + self.prior_count)[:, None]
         inflation += (self.period_deviation / self.deviations[:, None]) ** 2
@@ -116,16 +160,16 @@ class FittedPanel:
         return centre[..., None] + spread[..., None] * offsets
 
     def sample(self, rng: np.random.Generator, n_panels: int) -> Array:
-        """New panels that start from each unit's first observation."""
-        values = self.panel.values
+        """New panels that start from each unit's first observations."""
+        values, p = self.panel.values, len(self.ar)
         drive = np.nan_to_num(self._drive(self.panel.exog)) + self.intercepts[:, None]
-        drive[:, 1:] += self.period_effects
-        panels = drive + self.unit_scales[:, None] * self.law.draw(
-            rng, (n_panels, *values.shape)
-        )
+        shocks = self.unit_scales[:, None] * self._draw(rng, (n_panels, *values.shape))
+        panels = drive + self.period_effects + shocks
         first = np.argmax(~np.isnan(values), axis=1)
+        if p > 1:
+            first = np.argmax(self.used, axis=1)
         for t in range(values.shape[1]):
-            if t:
-                panels[:, :, t] += self.phi * panels[:, :, t - 1]
-            panels[:, first == t, t] = values[first == t, t]
+            if t >= p:
+                panels[:, :, t] += panels[:, :, t - p : t] @ self.ar[::-1]
+            panels[:, t < first + p, t] = np.nan_to_num(values[t < first + p, t])
         return np.where(np.isnan(values), np.nan, panels)

@@ -118,14 +118,16 @@ class Simulation:
             and not design.free_scale
             and not len(design.regression.exog)
             and not (design.free_start and design.time_effects)
-            and self.n_moments <= self.n_shocks
+            and self.n_moments <= min(self.n_shocks, _MAX_KEPT_FLOATS)
         )
 
     @property
     def has_moments(self) -> bool:
-        """Whether moments that do not depend on phi exist, and fit in memory."""
+        """Whether moments that do not depend on phi exist, fit in memory, and save work."""
         scale_moves = self.design.free_scale and not self.design.free_start
-        return not scale_moves and self.n_moments <= _MAX_KEPT_FLOATS
+        return not scale_moves and self.n_moments <= min(
+            2 * self.n_shocks, _MAX_KEPT_FLOATS
+        )
 
     @property
     def n_floats(self) -> float:
@@ -142,8 +144,8 @@ class Simulation:
             raise ValueError(
                 f"With these options every panel must be simulated in full: about "
                 f"{n_passes * self.n_shocks:.1e} values, where the limit is "
-                f"{_MAX_DRAWS:.0e}. Lower n_replications, or use initial='free' with "
-                "auxiliary='lsdv', which simulates each panel only once."
+                f"{_MAX_DRAWS:.0e}. Lower n_replications, or use errors='robust' or "
+                "auxiliary='score', which simulates each panel only once."
             )
 
     def shocks(self) -> Iterator[Array]:
@@ -153,7 +155,9 @@ class Simulation:
             self._from_roots() if self.is_wishart else self.raw_shocks(self.counts)
         ):
             if design.free_start:
-                block = design.as_shocks(design.regression.residuals(block[:, :, 2:]))
+                block = design.as_shocks(
+                    design.regression.residuals(block[:, :, 1 + design.order :])
+                )
             yield block
 
     def raw_shocks(self, counts: dict[Stream, int]) -> Iterator[Array]:

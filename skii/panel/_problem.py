@@ -1,28 +1,42 @@
 """Panels and options, arranged into the tests that can be run on them."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 from .._random import ErrorLaw
 from .._typing import Array
 from ..auxiliary import LSDV
 from ..auxiliary._lsdv import within
 from ..auxiliary._plugin import describe_auxiliary
+from ..inference._confidence_set import ConfidenceSet
 from ..inference._criterion import Distance
+from ..inference._descent import descend
 from ..inference._monte_carlo import MonteCarloTest
+from ..inference._persistence import unit_root_pvalue
 from ..inference._point_test import PointTest
 from ..inference._problem import Problem
-from ..inputs._options import check_choice, check_memory
+from ..inference._search import SearchResult
+from ..inputs._options import check_choice, check_laws, check_memory
 from ..inputs._panel import Panel
 from ..inputs._series import check_same_layout
 from ._design import Design, canonical_order
+from ._diagnostics import Checks, check
 from ._distance import PathDistance, RatioDistance, panel_plugin
 from ._forms import difference_forms, difference_lags, lsdv_forms
 from ._likelihood import PanelLikelihoodRatio
+from ._model import FittedPanel
 from ._moments import Simulation
 from ._process import PanelSpace, accumulate
+from ._recursion import RecursiveLSDV
+from ._regressors import critical_values, regress_at, unit_scores
+from ._residual import ResidualScore
+from ._score import RobustScore
+
+MAX_ORDER = 4
 
 
 class PanelProblem(Problem[Panel]):
@@ -35,37 +49,61 @@ class PanelProblem(Problem[Panel]):
         self,
         panels: list[Panel],
         *,
+        order: int,
         auxiliary: Any,
         grid: Any,
         initial: str | float,
         free_scale: bool,
         time_effects: bool,
-        laws: list[ErrorLaw],
+        errors: Any,
         test: MonteCarloTest,
         alpha: float,
         horizon: int,
         seed: int,
     ) -> None:
-        super().__init__(panels, PanelSpace(horizon), grid, seed)
+        super().__init__(panels, PanelSpace(horizon, order=order), grid, seed)
         check_same_layout([(np.isnan(p.values), p.exog) for p in panels])
-        self.panel, self.test, self.alpha = panels[0], test, alpha
-        self.initial, self.statistic_name = initial, describe_auxiliary(auxiliary)
-        if self.panel.exog_names and initial not in ("stationary", "free"):
+        self.panel, self.test, self.alpha, self.initial = (
+            panels[0],
+            test,
+            alpha,
+            initial,
+        )
+        self.is_robust, self.exog_names = is_robust(errors), self.panel.exog_names
+        laws = [ErrorLaw()] if self.is_robust else check_laws(errors, "'robust', ")
+        auxiliary = statistic_for(auxiliary, errors, order)
+        self.statistic_name = describe_auxiliary(auxiliary)
+        reasons = {
+            "exog": self.exog_names,
+            "errors='robust'": self.is_robust,
+            "An order above 1": order > 1,
+            "auxiliary='score'": self.statistic_name == "score",
+        }
+        implied = [reason for reason, holds in reasons.items() if holds]
+        if implied and initial not in ("stationary", "free"):
             raise ValueError(
-                "exog implies a free start, because the first observations depend on "
-                "earlier regressors. Leave initial out, or pass initial='free'."
+                f"{implied[0]} implies a free start, as nothing is assumed of the first "
+                "observations. Leave initial out, or pass initial='free'."
             )
         self.order = canonical_order(self.panel)
         self.design = Design(
             self.panel.take(self.order),
-            "free" if self.panel.exog_names else initial,
-            free_scale,
+            "free" if implied else initial,
+            free_scale or self.is_robust,
             time_effects,
+            order,
         )
         self.values = np.stack([panel.values[self.order] for panel in panels])
+        self._checks: dict[bytes, Checks] = {}
         self._check_information()
         self.simulations = [Simulation(self.design, law, test, seed) for law in laws]
-        self.tests = [self._test_of(auxiliary)]
+        if self.is_robust:
+            scores = [
+                RobustScore(test, seed, self.design, values) for values in self.values
+            ]
+            self.tests = [self._point_test([score], True) for score in scores]
+        else:
+            self.tests = [self._test_of(auxiliary)]
 
     def simulate(
         self, point: Array, count: int, rng: np.random.Generator
@@ -73,13 +111,13 @@ class PanelProblem(Problem[Panel]):
         panel, (n_units, n_periods) = self.panel, self.panel.values.shape
         shocks = self.simulations[0].law.draw(rng, (count, n_units, n_periods + 1))
         start = "stationary" if self.initial == "free" else self.initial
-        panels, holes = accumulate(point[0], shocks, start), np.isnan(panel.values)
+        panels, holes = accumulate(point, shocks, start), np.isnan(panel.values)
         return [replace(panel, values=np.where(holes, np.nan, y)) for y in panels]
 
     def distance(self) -> Distance:
         criterion = self.tests[0].criteria[0]
         if not isinstance(criterion, Distance):
-            criterion = self._test_of("lsdv").criteria[0]
+            criterion = self._test_of("score" if self.is_robust else "lsdv").criteria[0]
         assert isinstance(criterion, Distance)
         return criterion
 
@@ -94,11 +132,12 @@ class PanelProblem(Problem[Panel]):
         if design.free_start and design.pairs.sum(axis=1).max() < 3:
             raise ValueError(
                 "The panel is too short: a free start (initial='free', or exog) needs "
-                "units with at least 4 consecutive periods. A stated start needs 3."
+                f"units with at least {3 + design.order} consecutive periods. With one lag, a stated "
+                "start needs 3."
             )
-        left = np.abs(design.regression.residuals(self.values[..., 1:])).max(
-            axis=(1, 2)
-        )
+        left = np.abs(
+            design.regression.residuals(self.values[..., design.order :])
+        ).max(axis=(1, 2))
         if np.any(left <= 1e-13 * np.nanmax(np.abs(self.values), axis=(1, 2))):
             raise ValueError(
                 "Nothing is left of the outcome once the effects and regressors are "
@@ -117,7 +156,7 @@ class PanelProblem(Problem[Panel]):
             RatioDistance(self.test, s, forms, self._centred())
             for s in self.simulations
         ]
-        return self._point_test(criteria, self.simulations[0].has_moments)
+        return self._point_test(criteria, True)
 
     def _centred(self) -> Array:
         """The samples without their levels and units, which only cost precision."""
@@ -125,16 +164,23 @@ class PanelProblem(Problem[Panel]):
         return centred / np.abs(centred).max(axis=(1, 2), keepdims=True)
 
     def _point_test(self, criteria: list[Any], is_cheap: bool) -> PointTest:
-        space = PanelSpace(self.space.horizon, 0.01 if is_cheap else 0.05)
+        step = 0.01 if is_cheap else None if criteria[0].is_costly else 0.05
+        space = PanelSpace(self.space.horizon, step, self.design.order)
         return PointTest(criteria, space, self.alpha)
 
     def _test_of(self, auxiliary: Any) -> PointTest:
         """The test that the ``auxiliary`` argument asks for."""
-        if isinstance(auxiliary, str):
-            check_choice(auxiliary, "auxiliary", ("lsdv", "likelihood"))
+        samples, first = self._centred(), self.simulations[0]
+        if auxiliary == "score":
+            return self._point_test(
+                [ResidualScore(self.test, s, samples) for s in self.simulations], True
+            )
         if auxiliary == "lsdv" or type(auxiliary) is LSDV:
-            return self._ratios(lsdv_forms, 2)
-        samples = self._centred()
+            if first.has_moments:
+                return self._ratios(lsdv_forms, 2)
+            return self._point_test(
+                [RecursiveLSDV(self.test, s, samples) for s in self.simulations], False
+            )
         if auxiliary == "likelihood":
             ratios = [
                 PanelLikelihoodRatio(self.test, s, samples) for s in self.simulations
@@ -150,3 +196,102 @@ class PanelProblem(Problem[Panel]):
         """More statistics than parameters: autocorrelations of first differences."""
         lags = difference_lags(self.design)
         return self._ratios(lambda group: difference_forms(group, lags), 1 + len(lags))
+
+    @cached_property
+    def _root(self) -> tuple[RobustScore, Array]:
+        """The corrected score, and the search coordinates of its best root."""
+        score = self.tests[0].criteria[0]
+        if not isinstance(score, RobustScore):
+            score = RobustScore(self.test, self.seed, self.design, self.values[0])
+        parts = score.scores.parts[:, self.design.pairs]
+        lsdv = np.linalg.lstsq(parts[1:].T, parts[0], rcond=None)[0]
+        # LSDV lies below the first root, so a descent from there does not reach the second.
+        start = np.clip(
+            np.nan_to_num(self.space.to_coordinates(lsdv[None])[0]), -0.95, 0.95
+        )
+        return score, descend(lambda at: score.observe(at)[:, 0], start, self.space)
+
+    def hints(self) -> Array:
+        return (
+            self._root[1][None] if self.statistic_name == "score" else super().hints()
+        )
+
+    def estimate(self, found: SearchResult) -> tuple[Array, Array]:
+        """The estimate, and its standard errors followed by those of any regressors."""
+        design, point, values = self.design, found.best, self.values[0]
+        sensitivity = design.regression.coefficients(design.lagged(values)[1:]).T
+        if self.statistic_name != "score":
+            errors = self.distance().standard_errors(point, self.space.allowed)
+            own = np.sqrt(np.diag(self.regress(point[None])[1][0]))
+            return point, np.append(errors, np.hypot(own, np.abs(sensitivity) @ errors))
+        score, root = self._root
+        point = found.confine(
+            self.space.to_points(root[None])[0], lambda at: score.observe(at)[:, 0]
+        )
+        influence = score.scores.influence(point)
+        others = unit_scores(design, self.residuals(point)) - sensitivity @ influence
+        return point, np.linalg.norm(np.vstack([influence, others]), axis=1)
+
+    def residuals(self, point: Array) -> Array:
+        """Of the first sample, in canonical order. At the true point they are those of the shocks."""
+        parts = self.design.lagged(self.values[0])
+        return self.design.regression.residuals(
+            parts[0] - np.tensordot(point, parts[1:], 1)
+        )
+
+    def model_at(self, point: Array) -> FittedPanel:
+        law = None if self.is_robust else self.simulations[0].law
+        return FittedPanel(self.panel, self.order, self.design, point, law)
+
+    def checks(self, point: Array) -> Checks:
+        if (key := point.tobytes()) not in self._checks:
+            self._checks[key] = check(
+                self.design, self.space, self.values[0], point, self.residuals(point)
+            )
+        return self._checks[key]
+
+    def regress(self, points: Array) -> tuple[Array, Array]:
+        return regress_at(self.design, self.values[0], points)
+
+    def critical_values(self, alpha: float) -> Array:
+        if self.is_robust:
+            n = self.design.n_units
+            return np.full(
+                len(self.exog_names),
+                stdtrit(n - 1, 1 - alpha / 2) * np.sqrt(n / (n - 1)),
+            )
+        return np.max([critical_values(s, alpha) for s in self.simulations], axis=0)
+
+    def unit_root_pvalue(self, region: ConfidenceSet, point: Array) -> float:
+        def misfit(points: Array) -> Array:
+            return np.log([(self.residuals(at) ** 2).sum() for at in points])
+
+        spread = 2 / np.sqrt(self.design.regression.n_free)
+        return unit_root_pvalue(
+            self.tests[0], self.space, region, point, misfit, spread
+        )
+
+
+def is_robust(errors: Any) -> bool:
+    return isinstance(errors, str) and errors == "robust"
+
+
+def statistic_for(auxiliary: Any, errors: Any, order: int) -> Any:
+    """The ``auxiliary`` argument, with ``"auto"`` decided."""
+    name = (
+        "lsdv"
+        if type(auxiliary) is LSDV
+        else auxiliary
+        if isinstance(auxiliary, str)
+        else None
+    )
+    if name is not None:
+        check_choice(name, "auxiliary", ("auto", "lsdv", "likelihood", "score"))
+    if is_robust(errors) and name not in ("auto", "score"):
+        raise ValueError(
+            "For panels, errors='robust' needs the score: leave auxiliary out."
+        )
+    # With several lags, the score is LSDV's own normal equations.
+    if is_robust(errors) or (order > 1 and name in ("auto", "lsdv")):
+        return "score"
+    return "lsdv" if name == "auto" else auxiliary

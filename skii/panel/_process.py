@@ -1,14 +1,17 @@
-"""The panel AR(1): y_it = (1 - phi) mu_i + phi y_{i,t-1} + e_it.
+"""The panel autoregression. Of order 1, y_it = (1 - phi) mu_i + phi y_{i,t-1} + e_it.
 
 Period 0 is unobserved, with y_i0 = mu_i + sigma_gamma e_i0.
 """
 
+from math import comb
 from typing import Any
 
 import numpy as np
 
+from .._polynomials import from_partial, to_partial
 from .._typing import Array
-from ..inference._space import DynamicSpace, correlation_axis
+from ..inference._persistence import LagSpace
+from ..inference._space import correlation_axes, correlation_axis
 from ..inputs._options import is_number
 
 
@@ -40,37 +43,59 @@ def propagator(phi: Array, n_periods: int, initial: str | float) -> Array:
     return matrix
 
 
-def accumulate(phi: float, shocks: Array, initial: str | float) -> Array:
-    """The same as ``shocks @ A.T``, by recursion along the last axis."""
-    values = np.moveaxis(shocks, -1, 0).copy()
-    values[0] *= start_scale(np.array(phi), initial)
+def accumulate(phi: Array | float, shocks: Array, initial: str | float) -> Array:
+    """The same as ``shocks @ A.T``, by recursion along the last axis; higher orders start at zero."""
+    values, ar = np.moveaxis(shocks, -1, 0).copy(), np.atleast_1d(phi)
+    values[0] *= start_scale(ar[0], initial) if len(ar) == 1 else 0
     for t in range(1, len(values)):
-        values[t] += phi * values[t - 1]
+        for lag, coefficient in enumerate(ar[:t], start=1):
+            values[t] += coefficient * values[t - lag]
     return np.moveaxis(values[1:], 0, -1)
 
 
-def half_life(phi: Array) -> Array:
-    """Periods until the size of a response has halved; infinite at a unit root."""
-    with np.errstate(divide="ignore"):
-        return np.log(2) / np.abs(np.log(np.abs(phi)))
+class PanelSpace(LagSpace):
+    """Stationary coefficients, or ones with a unit root: for one lag, the interval (-1, 1].
 
+    A ``step`` of None scans coarsely.
+    """
 
-class PanelSpace(DynamicSpace):
-    """The interval (-1, 1]."""
+    unit_root = True
 
-    rule = "lie in (-1, 1]"
-    step_reaches_one = True
+    def __init__(self, horizon: int, step: float | None = 0.01, order: int = 1) -> None:
+        axes = correlation_axes(order, True)
+        if order == 1:
+            inner = (
+                correlation_axis(step) if step else [-0.9, -0.5, 0, 0.4, 0.7, 0.9, 0.98]
+            )
+            axes = [np.union1d(inner, [-0.9999, 0.9999, 1])]
+        super().__init__([f"ar.L{k + 1}" for k in range(order)], axes)
+        self.horizon, self.step_reaches_one = horizon, order == 1
+        self.rule = (
+            "lie in (-1, 1]" if order == 1 else "be stationary, or have one unit root"
+        )
 
-    def __init__(self, horizon: int, step: float = 0.01) -> None:
-        axis = np.union1d(correlation_axis(step, unit_root=True), [-0.9999, 0.9999])
-        super().__init__(["ar.L1"], [axis])
-        self.horizon = horizon
+    def split(self, points: Array) -> tuple[Array, Array]:
+        return points, points[:, :0]
+
+    def to_points(self, coordinates: Array) -> Array:
+        return from_partial(coordinates)
+
+    def to_coordinates(self, points: Array) -> Array:
+        return to_partial(points)
 
     def allowed(self, points: Array) -> Array:
-        return (points[:, 0] > -1) & (points[:, 0] <= 1)
+        partial = to_partial(points)
+        # Converting higher orders can leave some rounding error above 1.
+        first = (partial[:, 0] > -1) & (
+            partial[:, 0] <= 1 + 1e-6 * (points.shape[1] > 1)
+        )
+        return first & np.all(np.abs(partial[:, 1:]) < 1 - 1e-10, axis=1)
 
     def inward(self, points: Array, step: float) -> Array:
-        return np.where(points < 1, points, 1 - step)
+        shrink = 1 - step * (self.room(points) < 1e-10)
+        return points * shrink[:, None] ** np.arange(1, points.shape[1] + 1)
 
-    def responses(self, points: Array) -> Array:
-        return points ** np.arange(self.horizon + 1)
+    def limits(self) -> Array:
+        return np.array(
+            [comb(len(self.names), k + 1) for k in range(len(self.names))], float
+        )

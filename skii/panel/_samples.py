@@ -15,7 +15,7 @@ def unit_weights(design: Design, values: Array) -> Array:
     A plain mean carries the shocks of the most volatile units into all the others,
     and dividing the quiet ones by their own scale then magnifies them.
     """
-    changes, dof = np.diff(values), design.pairs.sum(axis=1) - 1
+    changes, dof = np.diff(values)[:, design.order - 1 :], design.pairs.sum(axis=1) - 1
     weights = np.ones(design.n_units)
     for _ in range(_N_REWEIGHTINGS):
         projection = Projection(design.pairs, True, design.exog[:0], [], weights)
@@ -35,7 +35,7 @@ class Samples:
 
     def __init__(self, design: Design, values: Array) -> None:
         self.design = design
-        parts = [values[..., 1:], values[..., :-1]] if design.free_start else [values]
+        parts = design.lagged(values) if design.free_start else values[None]
         if design.free_scale and design.time_effects:
             used = design.pairs if design.free_start else design.observed
             exog = design.exog if design.free_start else values[:0]
@@ -49,12 +49,13 @@ class Samples:
             cleaned = np.stack([shared.residuals(part) for part in parts])
         self._cleaned = cleaned
 
-    def residuals(self, phi: float) -> Array:
-        """Of y_t - phi y_{t-1}, under a free start."""
-        current, lag = self._cleaned
-        return current - phi * lag
+    def residuals(self, point: Array | float) -> Array:
+        """Of y_t less its lags' term, under a free start."""
+        return self._cleaned[0] - np.tensordot(
+            np.atleast_1d(point), self._cleaned[1:], 1
+        )
 
-    def at(self, phi: float) -> Array:
+    def at(self, phi: Array | float) -> Array:
         """What the auxiliary is applied to when ``phi`` is tested."""
         if self.design.free_start:
             return accumulate(phi, self.design.as_shocks(self.residuals(phi)), "free")

@@ -1,0 +1,40 @@
+"""A local minimum of a function that is cheap for many points at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import minimize
+
+from .._typing import Array
+from ._space import Space
+
+Objective = Callable[[Array], Array]
+_STEP = 1e-6
+
+
+def descend(
+    objective: Objective, start: Array, space: Space, box: Array | None = None
+) -> Array:
+    """A local minimum, from and in search coordinates."""
+    box = space.box if box is None else box
+    low, high = box.T
+    steps, n = _STEP * np.eye(len(start)), len(start)
+    # The first step has unit length: in these units that does not leap across the box.
+    unit = 0.05
+
+    def with_gradient(scaled: Array) -> tuple[float, Array]:
+        at = unit * scaled
+        around = np.clip(np.vstack([at + steps, at - steps, at]), low, high)
+        values = objective(space.to_points(around))
+        widths = np.maximum(np.diag(around[:n] - around[n:-1]), _STEP) / unit
+        return values[-1], (values[:n] - values[n:-1]) / widths
+
+    found = minimize(
+        with_gradient,
+        start / unit,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=box / unit,
+        options={"ftol": 1e-11, "gtol": 1e-5, "maxfun": 40 + 20 * n},
+    )
+    return np.clip(unit * found.x, low, high)
