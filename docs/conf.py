@@ -1,5 +1,8 @@
 """Sphinx settings."""
 
+from docutils.nodes import SkipNode
+from latex2mathml.converter import convert
+
 import skii
 
 project = "skii"
@@ -19,6 +22,7 @@ templates_path = ["_templates"]
 exclude_patterns = ["_build", "_templates"]
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
+html_math_renderer = "mathml"
 html_theme = "furo"
 html_title = "skii"
 
@@ -39,5 +43,16 @@ def _skip_routing(app, what, name, obj, skip, options):
     )
 
 
+def _mathml(display):
+    """Browsers draw MathML themselves, so formulas need no script and no network."""
+
+    def visit(translator, node):
+        translator.body.append(convert(node.astext(), display=display))
+        raise SkipNode
+
+    return visit, None
+
+
 def setup(app):
+    app.add_html_math_renderer("mathml", _mathml("inline"), _mathml("block"))
     app.connect("autodoc-skip-member", _skip_routing)

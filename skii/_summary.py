@@ -190,6 +190,7 @@ class Summary:
         notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
         # The classes keep a notebook from reading text between dollar signs as mathematics.
         return (
-            f'<div class="tex2jax_ignore mathjax_ignore"><h4>{escape(self.title)}</h4><table>{facts}</table>'
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<h4>{escape(self.title)}</h4><table>{facts}</table>"
             f"<table>{row(self.table[0], 'th')}{body}</table>{notes}</div>"
         )

@@ -168,9 +168,19 @@ def test_nan_on_simulated_paths_does_not_reject():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"order": (0, 0)}, "1 to 6"),
-        ({"order": (4, 3)}, "1 to 6"),
-        ({"order": (1, 0, 1)}, "pair"),
+        ({"order": (0, 0)}, "1 to 12"),
+        ({"order": (7, 6)}, "1 to 12"),
+        ({"order": (4, 3), "auxiliary": "average", "grid": None}, "1 to 6"),
+        ({"order": (1, 0, 1, 1)}, "pair"),
+        ({"order": (1, 3, 0)}, "at most 2"),
+        ({"order": "hq"}, "'bic'"),
+        ({"seasonal_order": (1, 0, 0)}, "P, D, Q, s"),
+        ({"seasonal_order": (1, 0, 0, 1)}, "period"),
+        (
+            {"order": (4, 0), "seasonal_order": (1, 0, 0, 4)},
+            "both a plain and a seasonal",
+        ),
+        ({"history": "all"}, "history"),
         ({"auxiliary": "mle"}, "likelihood"),
         ({"auxiliary": LongAR}, "instance"),
         ({"errors": stats.t}, "frozen"),

@@ -16,7 +16,14 @@ from skii.datasets import load_grunfeld, make_panel_ar
 from skii.exceptions import AssumptionWarning, EmptySetWarning
 from skii.panel import _moments, hahn_kuersteiner, lsdv, nickell_bias, wild_bootstrap
 
-from .helpers import SMALL, Z, binomial_error, ignore_skii_warnings, paper_data
+from .helpers import (
+    SMALL,
+    Z,
+    binomial_error,
+    ignore_doubts,
+    ignore_skii_warnings,
+    paper_data,
+)
 
 PANEL = make_panel_ar(80, 6, ar=0.6, random_state=0)
 GAPPY = PANEL.copy()
@@ -126,6 +133,7 @@ def test_moments_give_the_pvalues_of_whole_panels(
     assert len(set(fast)) > 2
     assert fast.tolist() == slow.confidence_set_.pvalues.tolist()
     monkeypatch.setattr(_moments, "_MAX_KEPT_FLOATS", 0)
+    monkeypatch.setattr(_moments.Simulation, "has_moments", False)
     assert fast.tolist() == fit(panel, **options).confidence_set_.pvalues.tolist()
 
 
@@ -184,6 +192,7 @@ def test_unequal_variances_are_reported():
         fit(PANEL * np.exp(np.linspace(-1, 1, 80))[:, None], test=None)
 
 
+@ignore_doubts
 def test_an_explosive_panel_gives_an_empty_set():
     with pytest.warns(EmptySetWarning):
         model = fit(PANEL + 3 * 1.5 ** np.arange(6))

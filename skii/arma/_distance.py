@@ -142,6 +142,12 @@ class ARMADistance(Distance):
         )
         self.chunk_size = 512 if is_swept else 48
 
+    def names(self) -> list[str]:
+        if not isinstance(self.auxiliary, MomentStatistics):
+            return super().names()
+        requests = self.auxiliary.plan.requests
+        return [request.name(lag) for request in requests for lag in request.keep]
+
     def batches(self, points: Array) -> Iterator[tuple[Array, Array]]:
         draws = self._cached(lambda: self.auxiliary.prepare(self.simulation))
         for simulated in self.auxiliary.simulate(

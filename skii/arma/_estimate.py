@@ -69,6 +69,9 @@ def score_root(criterion: ScoreStatistic, starts: Array) -> Array:
     points = space.to_points(np.vstack([roots, starts]))
     # A start wins only if the way to each root led somewhere clearly worse.
     handicap = np.repeat([0.0, 4.0], len(starts))
+    # Among roots that the statistic likes about as well, the likelihood decides.
+    misfit = deviance(points, space, criterion.data)
+    handicap += np.minimum((misfit - misfit.min()) / 2, 2)
     return points[np.argmin(score_values(criterion, points) + handicap)]
 
 

@@ -136,8 +136,8 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
     specification_pvalue_ : float
         A test of the order. Under a distance it is the set's largest p-value, and under
         ``"likelihood"`` that of the ``"average"`` distance. Under ``"score"``, and for a
-        robust likelihood, it is a portmanteau test at the estimate, which also overrules a
-        distance if it rejects at 0.5%.
+        robust likelihood, it is a portmanteau test at the estimate. A test at the usual seasonal
+        lags overrules any of these if it rejects at 0.2%.
     residuals_ : ndarray of shape (n_residuals,)
         One-step errors at ``params_`` in time order, each scaled to the variance of a shock.
     trend_coef_ : ndarray of shape (0,), (1,) or (2,)
@@ -290,8 +290,8 @@ class ARMAIndirectCS(SeriesReader, DynamicEstimator[ARMAProblem]):
     def _named_interval(self, name: str) -> Array | None:
         return dict(zip(self._model.series.exog_names, self.exog_intervals_)).get(name)
 
-    def _past(self, history: Any = None) -> Array:
-        return self._model.series.values
+    def _past(self, history: Any = None) -> Series:
+        return self._model.series
 
     def _actual_and_predicted(self, sample: Series) -> tuple[Array, Array]:
         series, start = self._continued(sample, self._model.series)

@@ -68,11 +68,8 @@ def _plausible_points(
         plain, robust = (
             standard_errors(point, space, data, False, r) for r in (False, True)
         )
-        heat = (
-            max(np.mean((robust / plain)[np.isfinite(plain)] ** 2), 1)
-            if np.isfinite(plain).any()
-            else 1
-        )
+        if (is_known := np.isfinite(plain)).any():
+            heat = max(float(np.mean((robust[is_known] / plain[is_known]) ** 2)), 1.0)
     draws = np.vstack([np.arcsin(problem.maxima)] * 50)
     draws += rng.standard_normal(draws.shape) * 1.5 / np.sqrt(data.n_free)
     weights = np.full(len(draws), 1 / len(draws))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._typing import Array
 from ..inputs._options import check_choice, check_integer
 from ..inputs._series import Series
 from ._estimate import deviance, likelihood_maxima
@@ -71,7 +72,8 @@ def choose_order(
         *product(range(_MAX_MIXED + 1), repeat=2),
         *((p, 0) for p in range(room + 1)),
     }
-    penalty, values, fits = 2 if criterion == "aic" else np.log(data.n_free), {}, {}
+    penalty, values = 2 if criterion == "aic" else np.log(data.n_free), {}
+    fits: dict[tuple[int, int], Array] = {}
     for p, q in sorted(pairs):
         order = replace(base, ar=p, ma=q)
         overlaps = (p >= base.period and base.seasonal_ar) or (

@@ -23,9 +23,9 @@ def _filter_loops(
     for t in range(length):
         is_hole = np.isnan(columns[t].sum())
         moved[:] = 0
-        for i, j in zip(rows, others):
+        for row, j in zip(rows, others):
             for c in range(n_columns):
-                moved[i, c] += transition[i, j] * state[j, c]
+                moved[row, c] += transition[row, j] * state[j, c]
         for i in range(size):
             for c in range(n_columns):
                 predictions[t, c] += loading[i] * moved[i, c]
@@ -34,12 +34,12 @@ def _filter_loops(
         else:
             previous, covariance = covariance, np.zeros((size, size))
             half[:], gain[:], covariance[0, 0] = 0, 0, 1
-            for i, j in zip(rows, others):
+            for row, j in zip(rows, others):
                 for k in range(size):
-                    half[i, k] += transition[i, j] * previous[j, k]
-            for i, j in zip(rows, others):
+                    half[row, k] += transition[row, j] * previous[j, k]
+            for row, j in zip(rows, others):
                 for k in range(size):
-                    covariance[k, i] += half[k, j] * transition[i, j]
+                    covariance[k, row] += half[k, j] * transition[row, j]
             variance = change = 0.0
             for i in range(size):
                 for k in range(size):

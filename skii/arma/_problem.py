@@ -9,11 +9,11 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.special import stdtrit
 
-from .._kernels import prefer_numba
 from .._random import ErrorLaw
 from .._typing import Array
 from ..auxiliary._plugin import describe_auxiliary
 from ..inference._confidence_set import ConfidenceSet
+from ..inference._diagnostics import seasonal_pvalue
 from ..inference._monte_carlo import MonteCarloTest, single_result
 from ..inference._persistence import unit_root_pvalue
 from ..inference._point_test import PointTest
@@ -47,8 +47,8 @@ FITTING = ("likelihood", "score")
 
 # A search by a distance tests every point that it tries, which is hopeless above this.
 MAX_FOR_DISTANCE = 6
-# Beside a distance, the portmanteau test is reported only if it rejects at this level.
-_STRICT = 0.005
+# The test for an omitted season is reported only if it rejects at this level.
+_SEASON_LEVEL = 0.002
 
 
 @dataclass(frozen=True)
@@ -260,22 +260,17 @@ class ARMAProblem(Problem[ARMASample]):
         self, found: SearchResult, point: Array, runner: Runner
     ) -> float:
         if self.has_portmanteau:
-            return self._portmanteau_pvalue(point)
-        if self.kind == "likelihood":
-            found = self.search(runner, self.test_of("distance"), only_best=True)
-        pvalue = float(found.confidence_set.pvalues.max())
-        # A distance sees few lags, and so no season. A glance decides whether to look further.
-        with prefer_numba(False):
-            is_odd = (
-                self.data.n_free >= 40
-                and self.criteria("score")[0].portmanteau(point, False)[0] > 4
-            )
+            pvalue = self._portmanteau_pvalue(point)
+        else:
+            if self.kind == "likelihood":
+                found = self.search(runner, self.test_of("distance"), only_best=True)
+            pvalue = float(found.confidence_set.pvalues.max())
         if (
-            is_odd
-            and (
-                other := self._portmanteau_pvalue(self.space.to_points(self.maxima)[0])
-            )
-            <= _STRICT
+            seasonal_pvalue(self.model_at(point).residuals, self.is_robust)
+            > _SEASON_LEVEL
         ):
-            return min(pvalue, other)
-        return pvalue
+            return pvalue
+        # A distance's estimate can be poor, and leave a correlation that the order does not.
+        best = self.model_at(self.space.to_points(self.maxima)[0])
+        seasonal = seasonal_pvalue(best.residuals, self.is_robust)
+        return min(pvalue, seasonal) if seasonal <= _SEASON_LEVEL else pvalue

@@ -20,7 +20,7 @@ def regress_at(
     data: Data,
     robust: bool,
 ) -> tuple[Array, Array]:
-    """Generalised least squares at each point, and its covariance: if ``robust``, in the form HC3."""
+    """Generalised least squares at each point, with its covariance; HC3 if ``robust``."""
     plain = replace(series, exog=series.exog[:, :0], exog_names=[])
     cleaning, seen, n_free = (
         Cleaning(plain, trend, "drop"),

@@ -102,7 +102,9 @@ def warn(
     if doubts:
         _warn(doubts, AssumptionWarning)
     warn_if_empty(region, not region.is_searched, remedy)
-    if problem.kind != "distance":
+    if problem.kind != "distance" or (
+        not region.is_empty and specification < region.pvalues.max()
+    ):
         level = _PORTMANTEAU_LEVEL if problem.has_portmanteau else region.alpha
         warn_if_misspecified(specification, level, remedy)
     if slivers := _slivers(problem, region, estimator.irf_bands_):

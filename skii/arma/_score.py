@@ -14,7 +14,8 @@ With an MA part, S also vanishes at points that fit badly. The statistic is then
 
     2 log[(exp(Q / 2) + 0.02 exp(Q_+ / 2) + mean_r exp(Q_r / 2)) / 2.02],
 
-where Q_+ is Q with one more lag in z, and Q_r is Q for the single direction
+where Q_+ is Q with one more lag in z (and again with one more season), and
+Q_r is Q for the single direction
 e_{t-1} + r e_{t-2} + r^2 e_{t-3} + ..., at r = -0.9 and 0.9.
 """
 
@@ -232,6 +233,15 @@ class ScoreStatistic(Score):
     def observe(self, points: Array) -> Array:
         return self._values(points, simulate=False)
 
+    def _further(self, count: int) -> list[int]:
+        """The next few lags after those of z, and the next season."""
+        order = self.space.order
+        seasonal = [-order.period * (sum(order.counts[2:]) + 1)] * order.is_seasonal
+        return [
+            *seasonal,
+            *range(order.ar + order.ma + 1, order.ar + order.ma + 1 + count),
+        ]
+
     def main(self, points: Array) -> Array:
         """Q of the first sample."""
         score, gram, _ = self.parts(points, [], False)
@@ -240,7 +250,7 @@ class ScoreStatistic(Score):
 
     def _values(self, points: Array, simulate: bool) -> Array:
         order, n = self.space.order, points.shape[1]
-        extra = [order.ar + order.ma + 1] * bool(order.lags[1])
+        extra = self._further(1) * bool(order.lags[1])
         score, gram, guards = self.parts(points, extra, simulate)
         if self.directions is None:
             _whiten(gram, score)
@@ -250,9 +260,11 @@ class ScoreStatistic(Score):
             _whiten(gram, score, along)
         values = (score[:n] ** 2).sum(axis=0)
         if extra:
-            more = (values + score[n] ** 2) / 2 + np.log(_NEXT_LAG_WEIGHT)
-            terms = [values / 2, more, *guards / 2 - np.log(len(RATES))]
-            values = 2 * np.logaddexp.reduce(terms) - 2 * np.log(2 + _NEXT_LAG_WEIGHT)
+            more = (values + score[n:] ** 2) / 2 + np.log(_NEXT_LAG_WEIGHT)
+            terms = [values / 2, *more, *guards / 2 - np.log(len(RATES))]
+            values = 2 * np.logaddexp.reduce(terms) - 2 * np.log(
+                2 + _NEXT_LAG_WEIGHT * len(extra)
+            )
         if self.directions is None:
             return values
         own = (along * score)[:n].sum(axis=0) ** 2 / (along[:n] ** 2).sum(axis=0)
@@ -279,20 +291,15 @@ class ScoreStatistic(Score):
         values, n_samples = self._values(points, True), self.data.values.shape[1]
         return values[:, :n_samples], values[:, n_samples:]
 
-    def portmanteau(self, point: Array, simulate: bool = True) -> Array:
+    def portmanteau(self, point: Array) -> Array:
         """A statistic for the order, on the samples and then the replications.
 
         It takes what up to twelve further lags, and one further season, add to Q. The
         estimation of the coefficients leaves those alone. It is the log of a sum of Bayes
         factors, for the first k of them and for each by itself, with a prior variance of 3.
         """
-        order, n_extra = (
-            self.space.order,
-            np.clip(self.data.n_free // 5, 1, _MAX_EXTRA_LAGS),
-        )
-        extra = [order.ar + order.ma + k + 1 for k in range(n_extra)]
-        extra += [-order.period * (sum(order.counts[2:]) + 1)] * order.is_seasonal
-        score, gram, _ = self.parts(point[None], extra, simulate)
+        extra = self._further(int(np.clip(self.data.n_free // 5, 1, _MAX_EXTRA_LAGS)))
+        score, gram, _ = self.parts(point[None], extra, True)
         _whiten(gram, score)
         factors = 3 / 8 * score[len(point) :, 0] ** 2 - np.log(2)
         return np.logaddexp.reduce(np.vstack([factors, factors.cumsum(axis=0)]))

@@ -31,6 +31,14 @@ class Request:
     keep: tuple[int, ...]
     target: int | None = None
 
+    def name(self, lag: int) -> str:
+        if self.target is None:
+            return f"autocorrelation at lag {lag}"
+        if not self.target:
+            return f"lag {lag} of an AR({self.span})"
+        side = "lead" if lag < self.target else "lag"
+        return f"{side} {abs(lag - self.target)} of a two-sided regression"
+
 
 def _lagged_products_loops(paths: Array, span: int) -> Array:
     n_timesteps, n_paths = paths.shape

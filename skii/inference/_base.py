@@ -278,8 +278,8 @@ class DynamicEstimator(SetEstimator[P]):
     ) -> Array: ...
 
     @abstractmethod
-    def _past(self, history: Any = None) -> Array:
-        """The values that a forecast continues."""
+    def _past(self, history: Any = None) -> Any:
+        """The checked sample that a forecast continues."""
 
     def _read_like_fit(self, X: Any) -> Any:
         check_is_fitted(self)
@@ -415,6 +415,6 @@ def pose(estimator: SetEstimator, samples: list[Any], seed: int) -> Problem:
     return estimator._pose([estimator._read(sample) for sample in samples], seed)
 
 
-def past_of(estimator: DynamicEstimator, history: Any = None) -> Array:
-    """The values that a fitted estimator's forecasts continue."""
+def past_of(estimator: DynamicEstimator, history: Any = None) -> Any:
+    """The checked sample that a fitted estimator's forecasts continue."""
     return estimator._past(history)

@@ -13,6 +13,7 @@ from ._monte_carlo import single_result
 
 # Of each of three tests, so that a right model is seldom doubted.
 LEVEL = 0.004
+_SEASONS = np.array([4, 5, 7, 12, 24, 52])
 
 
 def jarque_bera_pvalue(residuals: Array) -> float:
@@ -33,20 +34,34 @@ def _centred_ranks(values: Array) -> Array:
     return ranks / max(np.linalg.norm(ranks), 1e-300)
 
 
+def _autocorrelations(ranks: Array, lags: Array, robust: bool) -> tuple[Array, Array]:
+    """With their variances, which if ``robust`` come from the sizes of their own terms."""
+    n, correlations = len(ranks), np.array([ranks[k:] @ ranks[:-k] for k in lags])
+    if robust:
+        return correlations, np.array(
+            [ranks[k:] ** 2 @ ranks[:-k] ** 2 + 1e-300 for k in lags]
+        )
+    return correlations, (n - lags) / (n * (n + 2))
+
+
 def _portmanteau(
     ranks: Array, n_lags: int, robust: bool = False
 ) -> tuple[Array, float]:
-    """Autocorrelations, and the p-value of Ljung and Box.
-
-    If ``robust``, each is judged by the variance that the sizes of its own terms give.
-    """
-    n, lags = len(ranks), np.arange(1, n_lags + 1)
-    correlations = np.array([ranks[k:] @ ranks[:-k] for k in lags])
-    variances = (n - lags) / (n * (n + 2))
-    if robust:
-        variances = np.array([ranks[k:] ** 2 @ ranks[:-k] ** 2 + 1e-300 for k in lags])
+    """Autocorrelations, and the p-value of Ljung and Box."""
+    correlations, variances = _autocorrelations(ranks, np.arange(1, n_lags + 1), robust)
     return correlations, float(
         special.chdtrc(n_lags, np.sum(correlations**2 / variances))
+    )
+
+
+def seasonal_pvalue(residuals: Array, robust: bool) -> float:
+    """The largest rank autocorrelation at the usual seasonal lags, with Bonferroni's correction."""
+    lags, ranks = _SEASONS[len(residuals) >= 3 * _SEASONS], _centred_ranks(residuals)
+    if not len(lags):
+        return 1.0
+    correlations, variances = _autocorrelations(ranks, lags, robust)
+    return min(
+        len(lags) * float(special.chdtrc(1, np.max(correlations**2 / variances))), 1.0
     )
 
 

@@ -50,6 +50,15 @@ class Aim:
         slopes = values[:, :n] - values[:, n:]
         return np.where(slopes.any(axis=1, keepdims=True), slopes / _STEP, 1.0)
 
+    def test(self, joint: PointTest, alpha: float) -> PointTest:
+        """A copy of a score test that is aimed here, and whose search looks for this range."""
+        space: Any = copy(joint.space)
+        criteria: list[Any] = list(map(copy, joint.criteria))
+        space.targets = self
+        for criterion in criteria:
+            criterion.aim(self.directions, len(space.names), alpha)
+        return PointTest(criteria, space, alpha)
+
 
 def interval(
     problem: Problem, region: ConfidenceSet, params: Array, func: Any
@@ -84,15 +93,8 @@ def interval(
     function, test = at_each if callable(func) else named[func], problem.tests[0]
     if n > 1 and isinstance(test, PointTest) and isinstance(test.criteria[0], Score):
         aim = Aim(_forgiving(function), problem.space, region.points[region.accepted])
-        space: Any = copy(test.space)
-        criteria: list[Any] = list(map(copy, test.criteria))
-        space.targets = aim
-        for criterion in criteria:
-            criterion.aim(aim.directions, n, region.alpha)
         with running() as runner:
-            aimed = problem.search(
-                runner, PointTest(criteria, space, region.alpha)
-            ).confidence_set
+            aimed = problem.search(runner, aim.test(test, region.alpha)).confidence_set
         # The joint test keeps some point, so an aimed test that keeps none adds nothing.
         region = region if aimed.is_empty else aimed
     low, high = region._range(function).tolist()

@@ -351,7 +351,9 @@ class Lines:
         reach, inside = history.points.copy(), self.rows[along.kept]
         tops = np.full((len(first), self.n_params), -np.inf)
         np.maximum.at(tops, pieces, history.points[inside])
-        reach[inside] = tops[pieces]
+        # In the plane, a gap below the precision of the ends is none.
+        slack = _END * np.ptp(history.points[inside], axis=0) if len(inside) else 0
+        reach[inside] = tops[pieces] + slack * (self.n_params > 1)
         # What the polish accepts beside a piece is part of it.
         extra = len(self.rows) + np.flatnonzero(history.accepted[len(self.rows) :])
         if len(extra):

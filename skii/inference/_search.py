@@ -33,7 +33,7 @@ class SearchResult:
     effort: str
 
     def confine(self, point: Array, misfit: Callable[[Array], Array]) -> Array:
-        """``point``, or if it lies beyond a grid of the user's, that grid's point of least misfit."""
+        """``point``, or if it lies beyond a given grid, that grid's point of least misfit."""
         grid = self.confidence_set.points
         is_outside = np.any((point < grid.min(axis=0)) | (point > grid.max(axis=0)))
         if is_outside and not self.confidence_set.is_searched:

@@ -55,6 +55,9 @@ class Space(ABC):
     def to_points(self, coordinates: Array) -> Array:
         return coordinates
 
+    def to_coordinates(self, points: Array) -> Array:
+        return points
+
     def targets(self, points: Array) -> Array:
         """The functions whose ranges over the set the search must get right."""
         return points

@@ -12,7 +12,7 @@ from .._typing import Array
 Columns = dict[Hashable, Array]
 
 
-def _to_array(series: nw.Series) -> Array:
+def _to_array(series: Any) -> Array:
     """Periods become their first days, and dates with a zone become local ones."""
     native = series.to_native()
     if series.dtype == nw.Datetime and getattr(series.dtype, "time_zone", None):
@@ -77,7 +77,9 @@ def column_names(X: Any) -> tuple[int, list[str]]:
     """The number of columns, and their names if all are text."""
     names = list(getattr(X, "column_names", None) or _labels(X))
     if names:
-        return len(names), names if all(isinstance(name, str) for name in names) else []
+        return len(names), list(map(str, names)) * all(
+            isinstance(name, str) for name in names
+        )
     shape = X.shape if hasattr(X, "shape") else np.asarray(X, dtype=object).shape
     return shape[1] if len(shape) > 1 else 1, []
 
@@ -98,9 +100,7 @@ def labelled_frame(
             for name, values in labels.items()
         }
         cells.update({str(name): values for name, values in columns.items()})
-        return nw.from_dict(
-            cells, backend=nw.Implementation.from_backend(library)
-        ).to_native()
+        return nw.from_dict(cells, backend=require(library, "test")).to_native()
     pandas = require("pandas", "pandas")
     levels = [
         pandas.Index(values, name=name, tupleize_cols=False)

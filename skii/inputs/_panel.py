@@ -111,11 +111,13 @@ class Panel(Timed):
         return self.usable(1)
 
     def usable(self, order: int) -> Array:
-        """Where a period, its ``order`` lags and its regressors are known; the first have no column."""
+        """Where a period after the first ``order``, its lags and its regressors are known."""
         if self.values.shape[1] <= order:
             return np.zeros((len(self.units), 0), dtype=bool)
         windows = sliding_window_view(~np.isnan(self.values), order + 1, axis=1)
-        return windows.all(axis=2) & ~np.isnan(self.exog[:, :, order:]).any(axis=0)
+        return np.asarray(windows.all(axis=2)) & ~np.isnan(self.exog[:, :, order:]).any(
+            axis=0
+        )
 
     def shared_units(self, other: "Panel") -> tuple[Array, Array]:
         """The rows, here and in ``other``, of the units that both have."""
@@ -220,7 +222,7 @@ def _unit_codes(table: Table, name: Hashable) -> tuple[Array, Array]:
             f"{table.describe(name)} has a missing unit id in {table.place(absent)}. "
             "Fill it in, or remove the row."
         )
-    if ids.dtype.kind == "O" and any(isinstance(cell, str) for cell in ids):
+    if ids.dtype.kind in "OU" and any(isinstance(cell, str) for cell in ids):
         ids = np.array([" ".join(str(cell).split()) for cell in ids])
     return np.unique(ids, return_inverse=True)
 

@@ -78,7 +78,7 @@ class Series(Timed):
             starts = np.array([-lead])
         # A value or two can agree by chance.
         enough = len(fitted.values) - 3 if follows and self.numbers is None else np.inf
-        found = (int(k) for k in starts if k <= enough and self.agrees(fitted, k))
+        found = (int(k) for k in starts if k <= enough and self.agrees(fitted, int(k)))
         return next(found, len(fitted.values) if follows else None)
 
     def agrees(self, fitted: "Series", start: int) -> bool:

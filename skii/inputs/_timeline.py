@@ -102,7 +102,7 @@ class Timeline:
         """The calendar that skips the fewest periods within each of the ``units``."""
         distinct, index = np.unique(times, return_inverse=True)
         later = np.arange(1, len(distinct))
-        earlier, weights = later - 1, np.ones(len(later))
+        earlier, weights = later - 1, np.ones(len(later), dtype=int)
         if units is not None:
             keys = np.unique(units * len(distinct) + index)
             unit, index = np.divmod(keys, len(distinct))
@@ -118,17 +118,18 @@ class Timeline:
         spacing = (distinct[later] - distinct[earlier]) / (_DAY if is_dated else 1)
         for calendar in _calendars(distinct, spacing.min()) if len(spacing) else ():
             found = _on_grid(calendar, calendar.count(distinct))
-            if found is not None and np.all(
-                (steps := found[0][later] - found[0][earlier]) > 0
+            if found is None or np.any(
+                (steps := found[0][later] - found[0][earlier]) <= 0
             ):
-                if (n_skipped := weights @ (steps - 1.0)) < best.n_skipped:
-                    best = cls(
-                        distinct,
-                        found[0],
-                        replace(calendar, step=found[1]),
-                        True,
-                        n_skipped,
-                    )
+                continue
+            if (n_skipped := weights @ (steps - 1.0)) < best.n_skipped:
+                best = cls(
+                    distinct,
+                    found[0],
+                    replace(calendar, step=found[1]),
+                    True,
+                    n_skipped,
+                )
         return best
 
     def periods_of(self, times: Array) -> Array:
@@ -154,7 +155,7 @@ class Timeline:
     def following(self, steps: int) -> Array:
         """The times of the next periods."""
         calendar, last = self.calendar, self.times[-1]
-        ahead = np.arange(1, steps + 1) * calendar.step
+        ahead: Array = np.arange(1, steps + 1) * calendar.step
         if not self.is_even:
             return last + np.arange(1, steps + 1) * np.median(np.diff(self.times))
         if calendar.unit == "number":
@@ -214,8 +215,8 @@ class Timeline:
         """Where a series' rows are not one period apart, in words; empty if they all are."""
         if not self.is_even:
             spacing = np.diff(self.calendar.count(self.times))
-            first = np.argmax(np.abs(spacing / np.median(spacing) - 1) > 0.3)
-            return f"is not evenly spaced, first after {self.label(self.times[first])}"
+            odd = np.argmax(np.abs(spacing / np.median(spacing) - 1) > 0.3)
+            return f"is not evenly spaced, first after {self.label(self.times[odd])}"
         skipped = np.diff(self.periods) - 1
         if self.calendar.unit == "instant" and skipped.any():
             # Trading resumes at the same hour after each night and weekend.

@@ -154,7 +154,7 @@ def _number_readings(numbers: Array) -> Iterator[Array]:
             # A number has lost the zero that began its day.
             width = 8 * (decimals == 0 and numbers.min() > 1e6)
             if (
-                1 <= numbers.min()
+                numbers.min() >= 1
                 and numbers.max() < 1e8
                 and (decimals or numbers.min() > 1e4)
             ):
@@ -163,14 +163,11 @@ def _number_readings(numbers: Array) -> Iterator[Array]:
                 ]
                 yield from (times for _, times in _readings(texts, _PERIODS))
     months = 12 * (numbers - 1970)
-    if np.any(numbers % 1) and np.all(np.abs(numbers - 1850) < 350):
-        if np.abs(months - months.round()).max() < 0.07:
-            yield (
-                months.round()
-                .astype(int)
-                .astype("datetime64[M]")
-                .astype("datetime64[us]")
-            )
+    is_fractional = np.any(numbers % 1) and np.all(np.abs(numbers - 1850) < 350)
+    if is_fractional and np.abs(months - months.round()).max() < 0.07:
+        yield (
+            months.round().astype(int).astype("datetime64[M]").astype("datetime64[us]")
+        )
 
 
 def _without_false_gaps(readings: list[Array], name: str, cells: Array) -> Array:
@@ -235,7 +232,8 @@ def _read_texts(cells: Array, name: str, place: Callable[..., str]) -> Array:
     )
     raise ValueError(
         f"{name} holds {texts[odd]!r} in {place([odd])}, which is not a date {problem}. Correct "
-        "or remove that row, or convert the column first, as with pandas.to_datetime(..., format=...)."
+        "or remove that row, or convert the column first, as with "
+        "pandas.to_datetime(..., format=...)."
     )
 
 

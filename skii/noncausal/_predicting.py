@@ -83,18 +83,15 @@ class MARPredictor(SeriesReader, DynamicEstimator[MARProblem]):
         """
         return self._actual_and_predicted(self._read_like_fit(X))[1]
 
-    def _history(self, history: Any) -> Series:
+    def _past(self, history: Any = None) -> Series:
         check_is_fitted(self)
         if history is None:
             return self._series
         series = self._read_like_fit(history).trimmed()
         return series.interpolated() if self.missing == "interpolate" else series
 
-    def _past(self, history: Any = None) -> Array:
-        return self._history(history).values
-
     def _predictive(self, steps: int, exog: Any, history: Any) -> Predictive:
-        series = self._history(history)
+        series = self._past(history)
         steps = check_integer(steps, "steps", 1, 500)
         future = read_future_exog(exog, series.exog_names, steps, series, self.time)
         return self._model.predictive(
@@ -224,7 +221,7 @@ class MARPredictor(SeriesReader, DynamicEstimator[MARProblem]):
         float
             The probability.
         """
-        last = self._history(history).values[-1]
+        last = self._past(history).values[-1]
         fall = check_number(size, "size") * (
             abs(last) if check_flag(relative, "relative") else 1
         )

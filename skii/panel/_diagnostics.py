@@ -9,7 +9,6 @@ from scipy.special import chdtrc, digamma, gammaincc, polygamma
 from .._random import ErrorLaw, Stream, generator
 from .._typing import Array
 from ..auxiliary._lsdv import within
-from ..inference._descent import descend
 from ..inference._diagnostics import (
     ResidualDiagnostics,
     jarque_bera_pvalue,
@@ -20,7 +19,7 @@ from ..inputs._options import check_integer
 from ._design import Design
 from ._moments import Simulation
 from ._process import PanelSpace
-from ._score import Scores, lagged_sums, quadratic_form
+from ._score import Scores, first_minimum, lagged_sums, quadratic_form
 
 N_VARIANCE_REPLICATIONS = 199
 _MANY_UNITS = 1000
@@ -55,22 +54,20 @@ def equal_variance_pvalue(simulation: Simulation, residuals: Array) -> float:
 
 @dataclass(frozen=True)
 class Checks:
-    """P-values against serial correlation, moving variances and common shocks; NaN if untestable."""
+    """P-values against serial correlation, moving variances and common shocks, or NaN."""
 
     serial: float
     shift: float
     common: float
 
 
-def check(
-    design: Design, space: PanelSpace, values: Array, point: Array, residuals: Array
-) -> Checks:
+def check(design: Design, space: PanelSpace, values: Array, residuals: Array) -> Checks:
     """Large panels are judged by some thousands of their units."""
     units = np.flatnonzero(design.pairs.sum(axis=1) >= 3)
     units = units[:: len(units) // 5000 + 1]
     parts, used = design.regression.residuals(design.lagged(values)), design.pairs
     serial = (
-        _serial_pvalue(Scores(parts[:, units], used[units]), space, point)
+        _serial_pvalue(Scores(parts[:, units], used[units]), space)
         if len(units) > 5
         else np.nan
     )
@@ -115,8 +112,8 @@ def autocovariances(scores: Scores, n_lags: int) -> Array:
     )
 
 
-def _serial_pvalue(scores: Scores, space: PanelSpace, point: Array) -> float:
-    """Hansen's test of the corrected scores and the first few autocovariances, continuously updated."""
+def _serial_pvalue(scores: Scores, space: PanelSpace) -> float:
+    """Hansen's J, continuously updated, of the corrected scores and a few autocovariances."""
     p = scores.order
     n_lags = min(p + 1 + (len(scores.used) > 40), scores.used.sum(axis=1).max() - 2)
     products = autocovariances(scores, n_lags).swapaxes(1, 2)
@@ -133,10 +130,7 @@ def _serial_pvalue(scores: Scores, space: PanelSpace, point: Array) -> float:
             found.sum(axis=2, keepdims=True), found @ found.swapaxes(1, 2)
         )[:, 0]
 
-    starts = np.tile(np.clip(space.to_coordinates(point[None]), *space.box.T), (12, 1))
-    starts[1:, 0] = np.linspace(-0.5, 0.99, 11)
-    start = starts[np.argmin(statistic(space.to_points(starts)))]
-    best = space.to_points(descend(statistic, start, space)[None])
+    best = space.to_points(first_minimum(statistic, scores, space)[None])
     values = np.linalg.svd(moments(best)[0], compute_uv=False)
     n_free = np.sum(values > 1e-5 * values[0]) - p
     return float(chdtrc(n_free, statistic(best)[0])) if n_free > 0 else np.nan
@@ -151,7 +145,7 @@ def diagnose(
 ) -> ResidualDiagnostics:
     """All the tests in the layout of a series'. Autocorrelations are pooled over the units."""
     design, used = simulations[0].design, simulations[0].design.pairs
-    n_lags = min(check_integer(n_lags, "n_lags", 1), used.shape[1] - 1)
+    n_lags = min(check_integer(n_lags, "n_lags", 1), max(used.shape[1] // 2, 1))
 
     def draw(law: ErrorLaw, rng: np.random.Generator, count: int) -> Array:
         return design.scaled(

@@ -325,8 +325,8 @@ class PanelARIndirectCS(DynamicEstimator[PanelProblem]):
         """The columns of a wide panel are periods, and may be any."""
         return not self._model.panel.columns
 
-    def _past(self, history: Any = None) -> Array:
-        return self._model.panel.values
+    def _past(self, history: Any = None) -> Panel:
+        return self._model.panel
 
     def _actual_and_predicted(self, sample: Panel) -> tuple[Array, Array]:
         mode, fitted = check_choice(self.history, "history", HISTORY), self._model.panel
@@ -467,7 +467,7 @@ class PanelARIndirectCS(DynamicEstimator[PanelProblem]):
         return panels[0] if n_panels is None else panels
 
     def diagnostics(self, n_lags: int = 10) -> ResidualDiagnostics:
-        """Test the residuals for serial correlation, unequal variances, common shocks and their tails.
+        """Test the residuals for serial correlation, unequal variances and common shocks.
 
         Parameters
         ----------

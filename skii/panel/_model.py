@@ -70,7 +70,7 @@ class FittedPanel:
         return drive + self.period_effects, filled + self.period_effects
 
     def _step(self, values: Array, t: int) -> Array:
-        """The lags' term in period t. One from before a unit's first value is taken to equal that."""
+        """The lags' term in period t. A unit's first value stands in for earlier ones."""
         total, lag = np.zeros(len(values)), np.full(len(values), np.nan)
         for j, coefficient in enumerate(self.ar, start=1):
             if j <= t:
@@ -81,10 +81,10 @@ class FittedPanel:
     def predict(self, panel: Panel, periods: Array | None = None) -> Array:
         """One-step predictions, learning each unit's intercept from its earlier rows.
 
-        If ``periods`` place the panel's among the fitted ones, the fitted rows before them count too.
+        If ``periods`` place its periods among the fitted ones, earlier fitted rows count too.
         """
         values, drive = panel.values, self._drive(panel.exog)
-        usual = np.nanmean(self._drive(self.panel.exog))
+        usual = float(np.nanmean(self._drive(self.panel.exog)))
         filled = np.where(np.isnan(drive), usual, drive)
         if periods is not None:
             values, drive, filled = self._with_history(panel, periods, usual)

@@ -19,7 +19,7 @@ from ._design import Design
 from ._process import propagator
 
 _FLOATS_IN_BLOCK = 200_000
-_MAX_KEPT_FLOATS = MAX_BYTES / 8 / 4
+_MAX_KEPT_FLOATS = _MAX_MOMENTS = MAX_BYTES / 8 / 4
 # Drawing this many shocks takes minutes.
 _MAX_DRAWS = 1e10
 
@@ -118,7 +118,7 @@ class Simulation:
             and not design.free_scale
             and not len(design.regression.exog)
             and not (design.free_start and design.time_effects)
-            and self.n_moments <= min(self.n_shocks, _MAX_KEPT_FLOATS)
+            and self.n_moments <= min(self.n_shocks, _MAX_MOMENTS)
         )
 
     @property
@@ -126,7 +126,7 @@ class Simulation:
         """Whether moments that do not depend on phi exist, fit in memory, and save work."""
         scale_moves = self.design.free_scale and not self.design.free_start
         return not scale_moves and self.n_moments <= min(
-            2 * self.n_shocks, _MAX_KEPT_FLOATS
+            2 * self.n_shocks, _MAX_MOMENTS
         )
 
     @property

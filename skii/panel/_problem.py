@@ -14,7 +14,6 @@ from ..auxiliary._lsdv import within
 from ..auxiliary._plugin import describe_auxiliary
 from ..inference._confidence_set import ConfidenceSet
 from ..inference._criterion import Distance
-from ..inference._descent import descend
 from ..inference._monte_carlo import MonteCarloTest
 from ..inference._persistence import unit_root_pvalue
 from ..inference._point_test import PointTest
@@ -34,7 +33,7 @@ from ._process import PanelSpace, accumulate
 from ._recursion import RecursiveLSDV
 from ._regressors import critical_values, regress_at, unit_scores
 from ._residual import ResidualScore
-from ._score import RobustScore
+from ._score import RobustScore, first_minimum
 
 MAX_ORDER = 4
 
@@ -132,8 +131,8 @@ class PanelProblem(Problem[Panel]):
         if design.free_start and design.pairs.sum(axis=1).max() < 3:
             raise ValueError(
                 "The panel is too short: a free start (initial='free', or exog) needs "
-                f"units with at least {3 + design.order} consecutive periods. With one lag, a stated "
-                "start needs 3."
+                f"units with at least {3 + design.order} consecutive periods. With one lag, "
+                "a stated start needs 3."
             )
         left = np.abs(
             design.regression.residuals(self.values[..., design.order :])
@@ -203,13 +202,9 @@ class PanelProblem(Problem[Panel]):
         score = self.tests[0].criteria[0]
         if not isinstance(score, RobustScore):
             score = RobustScore(self.test, self.seed, self.design, self.values[0])
-        parts = score.scores.parts[:, self.design.pairs]
-        lsdv = np.linalg.lstsq(parts[1:].T, parts[0], rcond=None)[0]
-        # LSDV lies below the first root, so a descent from there does not reach the second.
-        start = np.clip(
-            np.nan_to_num(self.space.to_coordinates(lsdv[None])[0]), -0.95, 0.95
+        return score, first_minimum(
+            lambda at: score.observe(at)[:, 0], score.scores, self.space
         )
-        return score, descend(lambda at: score.observe(at)[:, 0], start, self.space)
 
     def hints(self) -> Array:
         return (
@@ -233,7 +228,7 @@ class PanelProblem(Problem[Panel]):
         return point, np.linalg.norm(np.vstack([influence, others]), axis=1)
 
     def residuals(self, point: Array) -> Array:
-        """Of the first sample, in canonical order. At the true point they are those of the shocks."""
+        """Of the first sample, in canonical order. At the true point they are the shocks'."""
         parts = self.design.lagged(self.values[0])
         return self.design.regression.residuals(
             parts[0] - np.tensordot(point, parts[1:], 1)
@@ -246,7 +241,7 @@ class PanelProblem(Problem[Panel]):
     def checks(self, point: Array) -> Checks:
         if (key := point.tobytes()) not in self._checks:
             self._checks[key] = check(
-                self.design, self.space, self.values[0], point, self.residuals(point)
+                self.design, self.space, self.values[0], self.residuals(point)
             )
         return self._checks[key]
 

@@ -44,7 +44,7 @@ def propagator(phi: Array, n_periods: int, initial: str | float) -> Array:
 
 
 def accumulate(phi: Array | float, shocks: Array, initial: str | float) -> Array:
-    """The same as ``shocks @ A.T``, by recursion along the last axis; higher orders start at zero."""
+    """The same as ``shocks @ A.T``, along the last axis; higher orders start at zero."""
     values, ar = np.moveaxis(shocks, -1, 0).copy(), np.atleast_1d(phi)
     values[0] *= start_scale(ar[0], initial) if len(ar) == 1 else 0
     for t in range(1, len(values)):

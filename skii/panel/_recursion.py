@@ -99,7 +99,7 @@ def _unit_forms(panels: Array, pairs: Array) -> Array:
 
 
 class RecursiveLSDV(Distance):
-    """The LSDV slope (Khalaf and Saunders 2014, equation 3), at a cost linear in the panel's size."""
+    """The LSDV slope (Khalaf and Saunders 2014, equation 3), at a linear cost."""
 
     chunk_size = 64
 

@@ -90,7 +90,7 @@ def _doubts(problem: PanelProblem, findings: Findings) -> list[str]:
         )
     if problem.is_robust and design.n_units < _FEWEST_UNITS:
         doubts.append(
-            f"{design.n_units} units are too few for sign flips, which need {_FEWEST_UNITS} or more. "
+            f"{design.n_units} units are too few for sign flips, which need {_FEWEST_UNITS}. "
             "A stated law, as errors='normal' with initial='free', is exact for any number of "
             "units, and so is unit_scale='free' without regressors or period effects."
         )

@@ -21,7 +21,9 @@ from .._polynomials import impulse_response, with_leading_one
 from .._random import Stream, generator
 from .._typing import Array
 from ..inference._criterion import Score
+from ..inference._descent import Objective, descend
 from ..inference._monte_carlo import MonteCarloTest
+from ..inference._space import Space
 from ._design import Design
 
 _STEP = 1e-5
@@ -110,8 +112,24 @@ class Scores:
         return -np.linalg.pinv(jacobian) @ self.of_units(self.weights(point[None])[0])
 
 
+def first_minimum(statistic: Objective, scores: Scores, space: Space) -> Array:
+    """Search coordinates of the first minimum above LSDV, which lies below the first root."""
+    parts = scores.parts[:, scores.used]
+    lsdv = np.linalg.lstsq(parts[1:].T, parts[0], rcond=None)[0]
+    start = np.clip(np.nan_to_num(space.to_coordinates(lsdv[None])[0]), -0.99, 0.99)
+    # The way up raises every lag alike, as the bias of LSDV lowers them.
+    start = space.to_points(start[None])
+    way = start + np.linspace(0, 1 - start.sum(), 40)[:, None] / scores.order
+    way = np.clip(np.nan_to_num(space.to_coordinates(way)), *space.box.T)
+    first = way[
+        np.argmax(np.append(np.diff(statistic(space.to_points(way))) > 0, True))
+    ]
+    near = np.clip(first[:, None] + [-0.25, 0.25], *space.box.T[:, :, None])
+    return descend(statistic, first, space, near)
+
+
 def _instrumented(design: Design, parts: Array, lags: Array) -> Array:
-    """Anderson-Hsiao moments by unit, for each lag and each part, shape (order, 1 + order, n_units).
+    """Anderson-Hsiao moments for each lag and each part, shape (order, 1 + order, n_units).
 
     A lag less its earlier values instruments the residual less its later ones. That ignores
     the unit's level, as levels for instruments would not.

@@ -10,7 +10,17 @@ from ..inference import MonteCarloResult
 from ..inference._base import final_estimator, problem_of
 from ..inference._runner import running
 from ..model_selection import RejectionRates, rejection_rates
-from ._style import BLUE, CYCLE, GREY, SKY, VERMILION, Display, as_text, position_of
+from ._style import (
+    BLUE,
+    CYCLE,
+    GREY,
+    SKY,
+    VERMILION,
+    Display,
+    as_text,
+    legend_below,
+    position_of,
+)
 
 
 class BindingFunctionDisplay(Display):
@@ -28,6 +38,8 @@ class BindingFunctionDisplay(Display):
         The statistic on the data.
     name : str, default="parameter"
         The label of the horizontal axis.
+    ylabel : str, default="auxiliary statistic"
+        The name of the statistic.
 
     Examples
     --------
@@ -46,11 +58,13 @@ class BindingFunctionDisplay(Display):
         observed: Array,
         *,
         name: str = "parameter",
+        ylabel: str = "auxiliary statistic",
     ) -> None:
         self.values = values
         self.simulated = simulated
         self.observed = observed
         self.name = name
+        self.ylabel = ylabel
 
     @classmethod
     def from_estimator(
@@ -58,13 +72,15 @@ class BindingFunctionDisplay(Display):
         estimator: Any,
         *,
         name: str | None = None,
-        statistic: int = 0,
+        statistic: int | None = None,
         ax: Any = None,
     ) -> "BindingFunctionDisplay":
         """Vary the parameter ``name``, holding the others at their estimates.
 
-        ``statistic`` is a position among the auxiliary's outputs. Under
-        ``auxiliary="likelihood"`` those are the outputs of the default auxiliary.
+        ``statistic`` is a position among the auxiliary's outputs; by default the one that the
+        distance leans on most near the set. The data can miss the band of another everywhere,
+        and the set still not be empty. Under ``auxiliary="likelihood"`` or ``"score"``, the
+        outputs are those of the model's distance.
         """
         model = final_estimator(estimator)
         problem = problem_of(model)
@@ -73,23 +89,31 @@ class BindingFunctionDisplay(Display):
             raise ValueError(
                 f"{type(model).__name__} has no auxiliary, so no binding function."
             )
-        if statistic not in range(sum(criterion.blocks)):
+        if statistic is not None and statistic not in range(sum(criterion.blocks)):
             raise ValueError(
                 f"statistic must be from 0 to {sum(criterion.blocks) - 1}."
             )
         axis = position_of(name, region.names)
         points = np.tile(model.params_[: len(region.names)], (61, 1))
-        points[:, axis] = np.linspace(
-            region.points[:, axis].min(), region.points[:, axis].max(), 61
-        )
+        ends = region.points[:, axis].min(), region.points[:, axis].max()
+        # The set gets points of its own, since near a unit root it is short and the curve steep.
+        near = ends if region.is_empty else region.bounds()[axis]
+        spans = np.linspace(ends[0], ends[1], 41), np.linspace(near[0], near[1], 20)
+        points[:, axis] = np.sort(np.concatenate(spans))
         points = points[problem.space.allowed(points)]
         with running():
             observed, simulated = criterion.features(points)
+        if statistic is None:
+            is_near = (points[:, axis] >= near[0]) & (points[:, axis] <= near[1])
+            statistic = int(
+                np.argmax(np.ptp(simulated[:, is_near].mean(axis=2), axis=1))
+            )
         return cls(
             points[:, axis],
             simulated[statistic],
             observed[statistic, :, 0],
             name=region.names[axis],
+            ylabel=criterion.names()[statistic],
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> "BindingFunctionDisplay":
@@ -112,8 +136,8 @@ class BindingFunctionDisplay(Display):
             label="binding function",
         )
         ax.plot(self.values, self.observed, color=VERMILION, ls="--", label="data")
-        ax.set(xlabel=as_text(self.name), ylabel="auxiliary statistic")
-        ax.legend()
+        ax.set(xlabel=as_text(self.name), ylabel=as_text(self.ylabel))
+        legend_below(ax)
         return self
 
 
@@ -163,7 +187,7 @@ class NullDistributionDisplay(Display):
         label += " (off the scale)" * bool(shown < result.statistic)
         ax.axvline(shown, color=VERMILION, ls="--", label=label)
         ax.set(xlabel="statistic", ylabel="count")
-        ax.legend()
+        legend_below(ax)
         return self
 
 
@@ -243,5 +267,5 @@ class PowerDisplay(Display):
             ylabel="rejection rate",
             ylim=(0, 1.02),
         )
-        ax.legend()
+        legend_below(ax)
         return self

@@ -60,7 +60,7 @@ class ResidualDisplay(Display):
         (series, law), (levels, sizes) = self._axes(ax, (2, 2))
         n, tests = len(self.residuals), self.diagnostics
         series.plot(self.residuals, color=BLUE, lw=0.8)
-        series.set(xlabel="period", ylabel="residual / scale")
+        series.set(xlabel="observation", ylabel="residual / scale")
         _ask(series, "Is the spread steady over time?", tests.shift_pvalue)
 
         name, quantiles = tests.law, tests.law_quantiles

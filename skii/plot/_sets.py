@@ -16,17 +16,11 @@ from ._style import (
     VERMILION,
     Display,
     as_text,
+    legend_below,
     level,
     position_of,
     say_empty,
 )
-
-_CORNERS = {
-    "lower left": (0, 0),
-    "upper right": (1, 1),
-    "upper left": (0, 1),
-    "lower right": (1, 0),
-}
 
 
 def _estimate(model: Any) -> Array:
@@ -91,7 +85,7 @@ class PValueDisplay(Display):
             )
         ylabel = "p-value" if len(region.names) == 1 else "largest p-value"
         ax.set(xlabel=as_text(region.names[axis]), ylabel=ylabel, ylim=(0, 1.02))
-        ax.legend()
+        legend_below(ax)
         return self
 
 
@@ -103,6 +97,8 @@ def _profile(region: ConfidenceSet, axis: int) -> tuple[Array, Array]:
         # A refined search covers the other parameters only here and there at each value.
         low, high = region.bounds()[axis]
         bins = np.floor((values - low) / max(high - low, 1e-12) * 14.999)
+        # The curve goes on to the ends of the axis, such as the unit root.
+        bins += 0.5 * (values == values.max()) - 0.5 * (values == values.min())
     order = np.lexsort((-region.pvalues, bins))
     chosen = order[np.unique(bins[order], return_index=True)[1]]
     return values[chosen], region.pvalues[chosen]
@@ -122,7 +118,8 @@ def _fill_tiles(ax: Any, tiles: Array) -> None:
 class ConfidenceSetDisplay(Display):
     """A confidence set: a region in two dimensions, and pairwise projections above.
 
-    With one parameter this is the p-value curve. A small set is enlarged in an inset.
+    With one parameter this is the p-value curve. A small set fills the plot, beside an
+    overview.
 
     Parameters
     ----------
@@ -171,7 +168,7 @@ class ConfidenceSetDisplay(Display):
                 ax.axvline(
                     np.ravel(self.truth)[0], color="black", ls=":", label="true value"
                 )
-                ax.legend()
+                legend_below(ax)
         elif n_params == 2:
             self._plane(self._axes(ax))
         else:
@@ -216,6 +213,9 @@ class ConfidenceSetDisplay(Display):
                 ax.tricontour(*mesh, levels=[0.5], colors=[BLUE], linewidths=1)
         if region.names == ["ar.L1", "ma.L1"]:
             ax.plot([-1, 1], [1, -1], color=GREY, ls="--", lw=1, label="roots cancel")
+        if region.names == ["ar.L1", "ar.L2"]:
+            corners = [-2, 0, 2, -2], [-1, 1, -1, -1]
+            ax.plot(*corners, color=GREY, ls="--", lw=1, label="stationary region")
         self._marks(ax, [0, 1])
 
     def _plane(self, ax: Any) -> None:
@@ -224,36 +224,29 @@ class ConfidenceSetDisplay(Display):
         self._region(ax)
         low, high = region.points.min(axis=0), region.points.max(axis=0)
         margin = np.where(high > low, 0.03 * (high - low), 0.1)
-        xlim, ylim = zip(low - margin, high + margin)
-        ax.set(
-            xlabel=as_text(region.names[0]),
-            ylabel=as_text(region.names[1]),
-            xlim=xlim,
-            ylim=ylim,
-        )
+        whole = np.column_stack([low - margin, high + margin])
+        ax.set(xlabel=as_text(region.names[0]), ylabel=as_text(region.names[1]))
+        ax.set(xlim=whole[0], ylim=whole[1])
+        legend_below(ax)
         if region.is_empty:
             say_empty(ax)
-            ax.legend()
             return
-        # Matplotlib does not see contours when it places a legend.
-        shares = (region.points[region.accepted] - low + margin) / (
-            high - low + 2 * margin
-        )
-        corners = sorted(
-            _CORNERS, key=lambda c: -np.abs(shares - _CORNERS[c]).max(axis=1).min()
-        )
-        extent = np.ptp(shares, axis=0)
-        if 0 < extent.min() < 0.1 and extent.max() < 0.45:
-            x, y = _CORNERS[corners.pop(0)]
-            inset = ax.inset_axes([0.11 + 0.5 * x, 0.09 + 0.52 * y, 0.36, 0.36])
-            self._region(inset)
-            bounds = region.bounds()
-            xlim, ylim = bounds + 0.15 * np.ptp(bounds, axis=1)[:, None] * [-1, 1]
-            inset.set(xlim=xlim, ylim=ylim)
-            inset.tick_params(labelsize="small")
-            inset.locator_params(nbins=4)
-            ax.indicate_inset_zoom(inset, edgecolor=GREY)
-        ax.legend(loc=corners[0])
+        marks = [np.ravel(at) for at in (self.estimate, self.truth) if at is not None]
+        shown = np.vstack([region.points[region.accepted], *marks])
+        extent = np.ptp(shown, axis=0)
+        if extent.min() > 0 and np.all(extent < 0.45 * (high - low)):
+            self._enlarge(ax, shown, whole)
+
+    def _enlarge(self, ax: Any, shown: Array, whole: Array) -> None:
+        """Fill the axes with the set, and put the whole region in a strip that it leaves free."""
+        low, extent = shown.min(axis=0), np.ptp(shown, axis=0)
+        limits = low[:, None] + extent[:, None] * np.array([[-0.65, 1.1], [-0.1, 1.1]])
+        ax.set(xlim=limits[0], ylim=limits[1])
+        inset = ax.inset_axes([0.075, 0.66, 0.26, 0.31])
+        self._region(inset)
+        inset.set(xlim=whole[0], ylim=whole[1])
+        inset.tick_params(labelsize="x-small")
+        inset.locator_params(nbins=3)
 
     def _pairs(self, axes: Any) -> None:
         region = self.confidence_set

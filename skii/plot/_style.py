@@ -55,6 +55,15 @@ def as_text(label: Any) -> str:
     return " " * text.startswith("_") + text
 
 
+def legend_below(ax: Any) -> None:
+    """Outside the axes, where it covers nothing."""
+    count = len(ax.get_legend_handles_labels()[1])
+    columns = count if count < 4 else -(-count // 2)
+    ax.legend(
+        loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=columns, frameon=False
+    )
+
+
 def level(alpha: float) -> str:
     return f"{100 * (1 - alpha):g}%"
 

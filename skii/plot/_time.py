@@ -5,12 +5,23 @@ from typing import Any
 
 import numpy as np
 
+from .._extras import require
 from .._typing import Array
 from ..arma import ARMAIndirectCS
 from ..inference._base import DynamicEstimator, final_estimator, past_of
 from ..noncausal import MixedCausalAR
 from ..panel import PanelARIndirectCS
-from ._style import BLUE, CYCLE, GREY, SKY, Display, as_text, level, say_empty
+from ._style import (
+    BLUE,
+    CYCLE,
+    GREY,
+    SKY,
+    Display,
+    as_text,
+    legend_below,
+    level,
+    say_empty,
+)
 
 
 class ImpulseResponseDisplay(Display):
@@ -116,7 +127,7 @@ class ImpulseResponseDisplay(Display):
         ax.axhline(0, color=GREY, lw=0.6)
         ax.set(xlabel="horizon", ylabel=as_text(self.ylabel))
         ax.locator_params(axis="x", integer=True)
-        ax.legend()
+        legend_below(ax)
         return self
 
 
@@ -133,6 +144,8 @@ class ForecastDisplay(Display):
         Prediction intervals by their coverage.
     ylabel : str, default="series"
         The label of the vertical axis.
+    times : ndarray of shape (n_timesteps + steps,), optional
+        The dates or periods of both. By default the last observation is at 0.
 
     Examples
     --------
@@ -152,10 +165,12 @@ class ForecastDisplay(Display):
         intervals: Mapping[float, Array],
         *,
         ylabel: str = "series",
+        times: Array | None = None,
     ) -> None:
         self.history = history
         self.forecast = forecast
         self.intervals = intervals
+        self.times = times
         self.ylabel = ylabel
 
     @classmethod
@@ -169,13 +184,14 @@ class ForecastDisplay(Display):
         n_past: int = 50,
         unit: Any = None,
         history: Any = None,
+        parameters: str = "estimate",
         ax: Any = None,
     ) -> "ForecastDisplay":
         """Draw the fan of a fitted estimator after its last ``n_past`` observations.
 
         ``levels`` are the coverages. For a panel, ``unit`` is one of ``units_``, by
         default the first. A :class:`~skii.MixedCausalAR` can forecast from another
-        ``history``.
+        ``history``. ``parameters`` is as in ``forecast_interval``.
         """
         model = final_estimator(estimator)
         if not isinstance(model, ARMAIndirectCS | PanelARIndirectCS | MixedCausalAR):
@@ -183,33 +199,37 @@ class ForecastDisplay(Display):
         if history is not None and not isinstance(model, MixedCausalAR):
             raise ValueError("Only MixedCausalAR forecasts from another history.")
         options: dict[str, Any] = {} if history is None else {"history": history}
-        past, forecast = past_of(model, history), model.forecast(steps, exog, **options)
+        sample, forecast = (
+            past_of(model, history),
+            model.forecast(steps, exog, **options),
+        )
+        options["parameters"] = parameters
         intervals = {
             c: model.forecast_interval(steps, exog, alpha=1 - c, **options)
             for c in levels
         }
-        ylabel = "series"
+        past, ylabel, times = sample.values, sample.target_name or "series", None
+        if sample.time_name is not None:
+            times = np.append(sample.times[-n_past:], sample.timeline.following(steps))
         if isinstance(model, PanelARIndirectCS):
             units = model.units_.tolist()
             if unit is not None and unit not in units:
                 raise ValueError(f"unit must be one of units_; got {unit!r}.")
             row = 0 if unit is None else units.index(unit)
-            ylabel = f"unit {units[row]}"
+            ylabel = f"{ylabel}, " * bool(sample.target_name) + f"unit {units[row]}"
             past, forecast = past[row], np.asarray(forecast)[row, -steps:].astype(float)
             intervals = {coverage: ends[row] for coverage, ends in intervals.items()}
-        return cls(past[-n_past:], forecast, intervals, ylabel=ylabel).plot(ax)
+        return cls(
+            past[-n_past:], forecast, intervals, ylabel=ylabel, times=times
+        ).plot(ax)
 
     def plot(self, ax: Any = None) -> "ForecastDisplay":
         """Draw on ``ax``, or on a new figure."""
         ax, last = self._axes(ax), self.history[-1]
-        ahead = np.arange(len(self.forecast) + 1)
-        ax.plot(
-            np.arange(1 - len(self.history), 1),
-            self.history,
-            color="black",
-            lw=1.2,
-            label="observed",
-        )
+        n, times = len(self.history), self.times
+        times = np.arange(1 - n, len(self.forecast) + 1) if times is None else times
+        ahead = times[n - 1 :]
+        ax.plot(times[:n], self.history, color="black", lw=1.2, label="observed")
         for k, coverage in enumerate(sorted(self.intervals, reverse=True)):
             ends = np.vstack([[last, last], self.intervals[coverage]])
             shade = 0.2 + 0.4 * k / max(len(self.intervals) - 1, 1)
@@ -222,7 +242,14 @@ class ForecastDisplay(Display):
             ls="--",
             label="mean forecast",
         )
-        ax.set(xlabel="periods ahead", ylabel=as_text(self.ylabel))
-        ax.locator_params(axis="x", integer=True)
-        ax.legend()
+        xlabel = "periods ahead" if self.times is None else "time"
+        ax.set(xlabel=xlabel, ylabel=as_text(self.ylabel))
+        if times.dtype.kind == "M":
+            dates = require("matplotlib.dates", "plot")
+            ax.xaxis.set_major_formatter(
+                dates.ConciseDateFormatter(ax.xaxis.get_major_locator())
+            )
+        else:
+            ax.locator_params(axis="x", integer=True)
+        legend_below(ax)
         return self

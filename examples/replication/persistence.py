@@ -1,0 +1,130 @@
+"""Coverage and length of intervals for persistence, and of forecast intervals.
+
+Intervals for a function come from fits with robust errors. Hansen's (1999) grid bootstrap
+for the sum of an autoregression's coefficients stands beside them.
+"""
+
+import numpy as np
+from common import Run, seed
+from robust_sets import garch
+from scipy.signal import lfilter
+
+from skii import ARMAIndirectCS
+from skii.datasets import make_arma
+
+# name -> (ar, ma, function, its true value, length)
+DESIGNS = {
+    "near a unit root": ([1.27, -0.3], [], "ar_sum", 0.97, 100),
+    "unit root": ([1.3, -0.3], [], "ar_sum", 1.0, 100),
+    "cancelling roots": ([-0.65], [0.65], "long_run", 1.0, 100),
+    "GARCH": ([1.2, -0.3], [], "ar_sum", 0.9, 200),
+    "AR(4)": ([0.4, 0.2, 0.1, 0.1], [], "ar_sum", 0.8, 400),
+}
+
+
+def fit_sum(series, p):
+    """Least squares of each row on a constant and p lags: the sum, its error, the design."""
+    lags = np.stack([series[:, p - k : -k] for k in range(1, p + 1)], axis=2)
+    design = np.concatenate([lags[..., :1], -np.diff(lags), lags[..., :1] ** 0], axis=2)
+    inverse = np.linalg.inv(design.swapaxes(1, 2) @ design)
+    fit = inverse @ design.swapaxes(1, 2) @ series[:, p:, None]
+    variance = ((series[:, p:, None] - design @ fit) ** 2).mean(axis=(1, 2))
+    return fit[:, 0, 0], np.sqrt(variance * inverse[:, 0, 0]), design
+
+
+def grid_bootstrap(series, p, rng):
+    """The sums, up to 1, whose t-ratio lies within the middle 95% of its bootstrap law."""
+    (estimate,), (error,), (design,) = fit_sum(series[None], p)
+    residuals = series[p:] - design @ np.linalg.lstsq(design, series[p:], rcond=None)[0]
+    shocks, kept = rng.choice(residuals, (199, len(series) + 100)), []
+    for total in np.unique(np.minimum(estimate + error * np.linspace(-3, 5, 33), 1)):
+        rest = np.linalg.lstsq(
+            design[:, 1:], series[p:] - total * design[:, 0], rcond=None
+        )[0]
+        ar = np.diff([-total, *rest[:-1], 0])
+        sums, errors, _ = fit_sum(lfilter([1], [1, *-ar], shocks)[:, 100:], p)
+        low, high = np.quantile((sums - total) / errors, [0.025, 0.975])
+        kept += [total] * bool(low <= (estimate - total) / error <= high)
+    return (
+        (min(kept) - error / 8, min(max(kept) + error / 8, 1))
+        if kept
+        else (np.nan, np.nan)
+    )
+
+
+def intervals(name, part, count):
+    """For each sample, the ends of the aimed interval, the projection and the grid bootstrap."""
+    ar, ma, function, _, length = DESIGNS[name]
+    rng = np.random.default_rng(seed(name, part))
+    options = (
+        {"shocks": garch(rng, count, False)["shocks"][:, :length]}
+        if name == "GARCH"
+        else {}
+    )
+    ends = []
+    for x in make_arma(
+        length, ar=ar, ma=ma, n_series=count, random_state=rng, **options
+    ):
+        model = ARMAIndirectCS(
+            (len(ar), len(ma)), errors="robust", horizon=0, random_state=rng
+        ).fit(x)
+        projected = model.confidence_set_.project(
+            (lambda p: (1 + p[1]) / (1 - p[0])) if ma else sum
+        )
+        hansen = (np.nan, np.nan) if ma else grid_bootstrap(x, len(ar), rng)
+        ends.append([model.interval(function), projected, hansen])
+    return ends
+
+
+def forecasts(errors, length, count):
+    """Coverage and mean width, twelve steps ahead of an AR(1) of 0.97, for each option."""
+    results = []
+    for k, x in enumerate(
+        make_arma(length + 12, ar=0.97, n_series=count, random_state=seed(length))
+    ):
+        model = ARMAIndirectCS((1, 0), errors=errors, random_state=k).fit(x[:-12])
+        for parameters in ("estimate", "uncertain"):
+            low, high = model.forecast_interval(12, parameters=parameters)[-1]
+            results.append([low <= x[-1] <= high, high - low])
+    return np.reshape(results, (count, 4)).mean(axis=0)
+
+
+if __name__ == "__main__":
+    run = Run("persistence", __doc__)
+    cells = [("normal", 50, 2000), ("normal", 1000, 50), ("robust", 50, 500)]
+    cells = [("normal", 50, 3)] if run.quick else cells
+    columns = [
+        "errors",
+        "T",
+        "samples",
+        "covers",
+        "width",
+        "covers, uncertain",
+        "width, uncertain",
+    ]
+    rows = [
+        dict(zip(columns, [*c, *r])) for c, r in zip(cells, run.steps(forecasts, cells))
+    ]
+    run.show("Forecasts: 95% intervals", rows)
+    rows = []
+    for name in list(DESIGNS)[: 1 if run.quick else None]:
+        n_parts, count = (1, 2) if run.quick else (2 if name == "AR(4)" else 12, 25)
+        ends = np.vstack(
+            run.steps(intervals, [(name, k, count) for k in range(n_parts)])
+        )
+        truth = DESIGNS[name][3]
+        for method, (low, high) in zip(
+            ["aimed", "projection", "grid bootstrap"], ends.transpose(1, 2, 0)
+        ):
+            if not np.isnan(low).all():
+                covers = np.mean((low <= truth + 1e-9) & (truth - 1e-9 <= high))
+                rows.append(
+                    {
+                        "design": name,
+                        "samples": len(low),
+                        "method": method,
+                        "coverage": covers,
+                        "median length": np.nanmedian(high - low),
+                    }
+                )
+    run.show("Intervals: 95%", rows)
