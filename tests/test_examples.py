@@ -62,6 +62,8 @@ def test_grunfeld(tmp_path):
         "sharper_sets",
         "options",
         "robust_sets",
+        "robust_panels",
+        "persistence",
     ],
 )
 def test_a_quick_replication_runs_and_resumes(name, tmp_path):

@@ -37,15 +37,14 @@ def arma_pvalue(observed, shocks, ar, ma):
     return pvalue(observed, arma_statistics(w[:, 1:] + ma * w[:, :-1]), 3)
 
 
-def panel_pvalue(observed, shocks, phi):
-    """One point; ``shocks`` has shape (n_periods + 1, n_panels, n_units)."""
+def panel_estimates(shocks, phi):
+    """LSDV at one point; ``shocks`` has shape (n_periods + 1, n_panels, n_units)."""
     y = shocks.copy()
     y[0] /= np.sqrt(1 - phi**2)
     for t in range(1, len(y)):
         y[t] += phi * y[t - 1]
     lag = y[1:-1] - y[1:-1].mean(axis=0)
-    slopes = np.einsum("tpi,tpi->p", lag, y[2:]) / np.einsum("tpi,tpi->p", lag, lag)
-    return pvalue(observed, slopes[:, None], 100)
+    return np.einsum("tpi,tpi->p", lag, y[2:]) / np.einsum("tpi,tpi->p", lag, lag)
 
 
 def mar_log_likelihood(y):

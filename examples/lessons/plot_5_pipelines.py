@@ -2,27 +2,43 @@
 Searching over auxiliaries in a pipeline
 ========================================
 
-Every auxiliary gives an exact set, but some give smaller ones. Here we compare them
-with scikit-learn's tools, and then choose one without losing exactness.
+We choose an order by its predictions. Then we compare auxiliaries by the size of their
+sets, and choose one without losing coverage.
 """
 
 # %%
-# A pipeline takes oil prices to logs and fits an ARMA(1, 1). ``score`` is minus the mean
-# squared error of one-step predictions.
+# Choosing an order
+# -----------------
+# ``score`` is minus the mean squared error of one-step predictions. The held-out quarters
+# have dates that follow the training data, so their predictions continue from it. For a bare
+# array, say so with ``history="fit"``.
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_val_score
+import statsmodels.api as sm
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skii import ARMAIndirectCS
 from skii.auxiliary import Autocorrelation, LongAR
-from skii.datasets import load_wti
+from skii.datasets import make_arma
 from skii.model_selection import PowerSearch, band_width_score
 from skii.plot import ImpulseResponseDisplay
 
-prices = load_wti().data[:, None]
+rate = sm.datasets.macrodata.load().data[["unemp"]]
+rate.index = pd.period_range("1959Q1", periods=len(rate), freq="Q")
+model = Pipeline([("arma", ARMAIndirectCS(errors="robust", random_state=0))])
+orders = {"arma__order": [(1, 0), (2, 0)]}
+search = GridSearchCV(model, orders, cv=TimeSeriesSplit(4, test_size=4)).fit(rate)
+print(search.best_params_, -search.cv_results_["mean_test_score"].round(3))
+
+# %%
+# Exploring auxiliaries
+# ---------------------
+# This pipeline takes levels to logs, and fits an ARMA(1, 1). The members of a union have
+# nested parameters, and the scorer prefers narrow bands.
+prices = np.exp(make_arma(300, ar=0.9, ma=0.2, scale=0.1, random_state=0))[:, None]
 union = FeatureUnion([("ar", LongAR()), ("acf", Autocorrelation())])
 pipeline = Pipeline(
     [
@@ -30,12 +46,6 @@ pipeline = Pipeline(
         ("arma", ARMAIndirectCS(auxiliary=union, random_state=0)),
     ]
 )
-print(cross_val_score(pipeline, prices, cv=TimeSeriesSplit(2)).round(4))
-
-# %%
-# Exploring
-# ---------
-# The members of a union have nested parameters. This scorer prefers narrow bands.
 grid = {"arma__auxiliary__ar__n_lags": [2, 8], "arma__auxiliary__acf__n_lags": [2, 8]}
 search = GridSearchCV(
     pipeline, grid, scoring=band_width_score, cv=TimeSeriesSplit(2), refit=False
@@ -54,7 +64,7 @@ print(
 # :class:`~skii.model_selection.PowerSearch` instead compares candidates on *simulated*
 # series of the same length. The choice owes nothing to the data, so the final set is
 # as exact as if it had been the only candidate. We tell it to care about persistent
-# series, as we would have before seeing any oil price.
+# series, as we would have before seeing any price.
 chooser = PowerSearch(
     ARMAIndirectCS(random_state=0),
     {"auxiliary": ["average", "long_ar", "autocorrelation", "likelihood"]},

@@ -1,7 +1,7 @@
 """Size, length and specification tests of robust panel sets, beside GMM.
 
 Panels have seven periods unless a table says otherwise. The comparison with GMM needs the
-pydynpd package, and is skipped without it.
+pydynpd package, which runs only on NumPy before 2.4, and is skipped without them.
 """
 
 import contextlib
@@ -133,10 +133,9 @@ if __name__ == "__main__":
         for c, r in zip(cells, run.steps(specification, cells))
     ]
     run.show(f"Specification test: {few} samples", rows)
-    methods = ["robust", "free start and scales"] + [
-        "Arellano-Bond",
-        "system GMM",
-    ] * bool(find_spec("pydynpd"))
+    methods = ["robust", "free start and scales"]
+    if find_spec("pydynpd") and np.lib.NumpyVersion(np.__version__) < "2.4.0":
+        methods += ["Arellano-Bond", "system GMM"]
     cells = [(method, phi, few) for phi in (0.6, 0.9, 1.0) for method in methods]
     rows = [
         {"phi": phi, "method": method, "coverage": coverage, "length": length}

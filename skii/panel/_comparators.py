@@ -8,7 +8,8 @@ import numpy as np
 from .._random import Stream, draw_seed, generator
 from .._typing import Array, RandomState
 from ..inputs._options import check_alpha, check_flag, check_integer
-from ..inputs._panel import Panel, read_panel, usable_units
+from ..inputs._panel import Panel
+from ..inputs._panel_layouts import read_panel, usable_units
 from ._design import Projection
 
 _FLOATS_IN_BLOCK = 40_000

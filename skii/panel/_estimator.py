@@ -24,7 +24,8 @@ from ..inputs._options import (
     check_flag,
     check_integer,
 )
-from ..inputs._panel import Panel, read_future_panel, read_panel, usable_units
+from ..inputs._panel import Panel
+from ..inputs._panel_layouts import read_future_panel, read_panel, usable_units
 from . import _report
 from ._diagnostics import diagnose, equal_variance_pvalue
 from ._model import FittedPanel

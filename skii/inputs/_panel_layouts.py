@@ -1,0 +1,372 @@
+"""From a long or a wide table to a panel."""
+
+import re
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from ..exceptions import DataWarning, _warn
+from ._frames import period_frequency
+from ._numbers import is_numeric_cell, looks_numeric, missing_mask, to_numbers
+from ._options import check_memory
+from ._panel import Panel
+from ._series import check_exog_are_not_lags
+from ._table import Table, are_years, check_header_is_not_data, is_time_name, read_table
+from ._timeline import Timeline, format_time
+from ._times import is_date_cell, looks_like_dates, numbered_labels, to_times
+
+_PERIOD_WORDS = {"wave", "round", "month", "quarter", "week", "day", "fyear", "yr"}
+_UNIT_WORDS = re.compile(
+    r"(^|[\W_])(id|i|unit|entity|firm|country|state|person|code)s?($|[\W_])"
+)
+_NO_TARGET = object()
+_HOW_TO_NAME = (
+    "For a long panel, name its columns with entity=, time= and target=, or give it a "
+    "two-level (unit, time) index. A wide panel has one row for each unit and one "
+    "column for each period."
+)
+
+
+def read_panel(
+    X: Any,
+    *,
+    target: Any = None,
+    exog: Any = None,
+    time: Any = None,
+    entity: Any = None,
+) -> Panel:
+    """Lay out a long or a wide table, keeping every unit."""
+    if isinstance(X, Panel):
+        return X
+    table = read_table(X)
+    unit = None if entity is None else table.find(entity, "entity")
+    if unit is None and len(table.index) == 2:
+        first, second = table.index
+        time = _time_level(table) if time is None else time
+        unit = second if table.find(time, "time") == first else first
+    names_columns = not (target is None and exog is None and time is None)
+    if unit is None and names_columns:
+        raise ValueError(f"entity is not set. {_HOW_TO_NAME}")
+    if unit is None or (
+        not names_columns
+        and _period_labels(table, _period_columns(table, unit)) is not None
+    ):
+        return _read_wide(table, unit)
+    return _read_long(table, unit, time, target, exog)
+
+
+def _time_level(table: Table) -> Hashable:
+    """Which of two index levels is the time, by the first kind of evidence that tells."""
+
+    def evidence(name: Hashable) -> tuple[bool, ...]:
+        column, word = table[name], str(name).strip().lower()
+        return (
+            looks_like_dates(column),
+            is_time_name(name) or word in _PERIOD_WORDS,
+            not _UNIT_WORDS.search(word),
+            are_years(column),
+            looks_numeric(column),
+        )
+
+    first, second = table.index
+    if evidence(first) != evidence(second):
+        return max(table.index, key=evidence)
+    # Only the convention of (unit, time) is left, and a panel of few units belies it.
+    if len(set(table[first].tolist())) > len(set(table[second].tolist())):
+        return second
+    raise ValueError(
+        f"Either level of the index, {first!r} or {second!r}, could be the time. Name them "
+        "with time= and entity=."
+    )
+
+
+def _unit_codes(table: Table, name: Hashable) -> tuple[Array, Array]:
+    ids = table[name]
+    if len(absent := np.flatnonzero(missing_mask(ids) & ~np.asarray(_is_code(ids)))):
+        raise ValueError(
+            f"{table.describe(name)} has a missing unit id in {table.place(absent)}. "
+            "Fill it in, or remove the row."
+        )
+    if ids.dtype.kind in "OU" and any(isinstance(cell, str) for cell in ids):
+        ids = np.array([" ".join(str(cell).split()) for cell in ids])
+    return np.unique(ids, return_inverse=True)
+
+
+def _is_code(ids: Array) -> Any:
+    """North Dakota and Namibia are ids, though they look like markers."""
+    return ids.dtype.kind in "OU" and np.isin(list(map(str, ids)), ["ND", "NA"])
+
+
+def _periods(times: Array, units: Array | None, n_units: int) -> tuple[Array, Array]:
+    """The period of each time, and the time of each period; NaN for one that no unit has."""
+    line = Timeline.of(times, units)
+    if not line.is_even:
+        raise ValueError(
+            "The periods are not evenly spaced, even allowing for gaps (they begin "
+            f"{', '.join(map(format_time, line.times[:5]))}). Number them 1, 2, ... in "
+            "a column of your own, leaving out any that were skipped, and name it in "
+            "time=."
+        )
+    check_memory(
+        float(line.periods[-1] + 1) * n_units,
+        f"A panel of {n_units:,} units and {line.periods[-1] + 1:,} periods",
+        "Check the time column for a mistyped value.",
+    )
+    unknown = "NaT" if times.dtype.kind == "M" else np.nan
+    calendar = np.full(line.periods[-1] + 1, unknown, dtype=times.dtype)
+    index = np.searchsorted(line.times, times)
+    # Where a period has several dates, it goes by the most common.
+    order = np.argsort(np.bincount(index), kind="stable")
+    calendar[line.periods[order]] = line.times[order]
+    return line.periods[index], calendar
+
+
+def _read_long(
+    whole: Table, unit: Hashable, time: Any, target: Any, exog: Any
+) -> Panel:
+    lagged = [_lagged_column(whole, name) for name in whole.listed(exog)]
+    regressors = list(dict.fromkeys(column for column, _ in lagged))
+    named = (
+        [] if target is None or target is _NO_TARGET else [whole.find(target, "target")]
+    )
+    clock = whole.find_time(time, [unit, *regressors, *named])
+    if clock is None:
+        raise ValueError(f"No time column was found. {_HOW_TO_NAME}")
+    if is_time_name(unit) and not is_time_name(clock):
+        raise ValueError(
+            f"entity={unit!r} and time={clock!r} look swapped. Exchange them, or rename "
+            "the column of units."
+        )
+    check_header_is_not_data(whole, clock)
+    table = whole.without_blank_rows([unit, clock])
+    name = (
+        None
+        if target is _NO_TARGET
+        else table.find_target(target, [unit, clock, *regressors])
+    )
+    units, codes = _unit_codes(table, unit)
+    times = table.times(clock)
+    periods, calendar = _periods(times, codes, len(units))
+    shape = (len(units), periods.max() + 1)
+    flat = np.ravel_multi_index((codes, periods), shape)
+    if len(repeated := np.flatnonzero(np.bincount(flat) > 1)):
+        twins = np.flatnonzero(flat == repeated[0])
+        raise ValueError(
+            f"Duplicate (unit, time) pair ({units[codes[twins[0]]]}, "
+            f"{format_time(times[twins[0]])}) in {table.place(twins)}. Keep one row "
+            "for each unit and period."
+        )
+    n_ahead = max((lag for _, lag in lagged), default=0)
+    data = np.full((1 + len(lagged), shape[0], shape[1] + n_ahead), np.nan)
+    data[0, codes, periods] = np.nan if name is None else table.numbers(name)
+    for layer, (column, lag) in zip(data[1:], lagged):
+        layer[codes, periods + lag] = table.regressor(column)
+    data, ahead = np.split(data, [shape[1]], axis=2)
+    cells = np.full(len(whole.rows), -1)
+    cells[table.rows] = flat
+    names = [f"{column}.L{lag}" if lag else str(column) for column, lag in lagged]
+    check_exog_are_not_lags(data[0], data[1:], names)
+    labels = {
+        "times": calendar,
+        "unit_name": table.title(unit),
+        **table.names_for(clock, name),
+    }
+    return Panel(
+        data[0],
+        data[1:],
+        names,
+        units,
+        cells,
+        exog_ahead=ahead[1:] if n_ahead else None,
+        **labels,
+    )
+
+
+def _lagged_column(table: Table, name: Any) -> tuple[Hashable, int]:
+    """A regressor's column and its lag: ``x.L1`` is the last period's ``x``."""
+    match = re.fullmatch(r"(.+)\.L(\d{1,2})", name) if isinstance(name, str) else None
+    if match and name not in table.columns:
+        return table.find(match[1], "exog"), int(match[2])
+    return table.find(name, "exog"), 0
+
+
+def _period_columns(table: Table, unit: Hashable | None) -> list[Hashable]:
+    """The columns of a wide table, without those that describe its units or hold nothing."""
+    return [
+        name
+        for name, column in table.columns.items()
+        if name != unit and (table.holds_data(name) or _is_period_label(name))
+    ]
+
+
+def _is_period_label(name: Any) -> bool:
+    return (
+        is_numeric_cell(name)
+        or is_date_cell(_label(name))
+        or bool(re.fullmatch(r"[^\d:]*\d+", str(name)))
+    )
+
+
+def _period_labels(table: Table, names: list[Hashable]) -> Array | None:
+    """The times that head these columns; None if they are not times."""
+    kind = None if all(type(name) is int for name in names) else object
+    labels = np.array([_label(name) for name in names], dtype=kind)
+    if names and all(is_numeric_cell(label) or is_date_cell(label) for label in labels):
+        return to_times(labels, "The header", lambda at: f"column {names[at[0]]!r}")
+    numbers = numbered_labels(list(map(str, names)))
+    return None if numbers is None else to_times(numbers, "The header", str)
+
+
+def _label(name: Any) -> Any:
+    return name.to_timestamp() if hasattr(name, "to_timestamp") else name
+
+
+def _looks_long(values: Array) -> bool:
+    """Whether the first two columns of an array are (unit, time) pairs."""
+    if values.shape[1] < 3 or np.any(values[:, :2] != np.round(values[:, :2])):
+        return False
+    n_pairs = len(np.unique(values[:, :2], axis=0))
+    n_distinct = max(len(np.unique(column)) for column in values[:, :2].T)
+    return n_pairs == len(values) >= 2 * n_distinct
+
+
+def _read_wide(whole: Table, unit: Hashable | None) -> Panel:
+    first = next(iter(whole.columns))
+    # A first column of text holds ids, whatever its label.
+    is_text = not looks_numeric(whole[first]) and not missing_mask(whole[first]).all()
+    names = _period_columns(whole, first if unit is None and is_text else unit)
+    times = _period_labels(whole, names)
+    has_years = times is not None and (
+        times.dtype.kind == "M" or are_years(times.astype(int))
+    )
+    sides = [*whole.index.values(), whole[first]]
+    if any(map(is_time_name, (*whole.index, unit, first))) or (
+        not has_years
+        and (any(map(looks_like_dates, sides)) or any(map(are_years, sides[:-1])))
+    ):
+        raise ValueError(
+            f"The rows of X are dates, not units: transpose it. {_HOW_TO_NAME}"
+        )
+    if times is None:
+        odd = [name for name in names if not _is_period_label(name)] or names
+        raise ValueError(f"The columns {odd[:20]} of X are not periods. {_HOW_TO_NAME}")
+    others = [name for name in whole.columns if name not in names and name != unit]
+    if unit is None:
+        texts = [
+            name
+            for name in others
+            if not (looks_numeric(whole[name]) or missing_mask(whole[name]).all())
+        ]
+        unit = max(
+            texts,
+            key=lambda name: len(set(whole[name][~missing_mask(whole[name])].tolist())),
+            default=None,
+        )
+    if len(np.unique(times)) < len(times):
+        raise ValueError("Duplicate time: two columns of X name the same period.")
+    table = whole if unit is None else whole.without_blank_rows([unit])
+    # The cells are read together, since one decimal mark holds for the whole table.
+    columns = [table[name] for name in names]
+    is_text = any(column.dtype.kind in "OU" for column in columns)
+    cells = np.column_stack([c.astype(object) if is_text else c for c in columns])
+
+    def place(at: Array) -> str:
+        row, column = divmod(int(at[0]), len(names))
+        return f"column {names[column]!r}, {table.place([row])}"
+
+    numbers = to_numbers(cells.ravel(), "X", place).reshape(cells.shape)
+    if unit is None and _looks_long(numbers):
+        raise ValueError(f"The first two columns of X look like ids. {_HOW_TO_NAME}")
+    if unit is not None:
+        units, codes = _unit_codes(table, unit)
+        if len(units) < len(codes):
+            twins = np.flatnonzero(codes == np.argmax(np.bincount(codes)))
+            raise ValueError(f"Duplicate unit in {table.place(twins)}. {_HOW_TO_NAME}")
+        units = units[codes]
+    else:
+        units = next(iter(table.index.values()), table.rows)
+    periods, calendar = _periods(times, None, len(units))
+    values = np.full((len(units), periods.max() + 1), np.nan)
+    values[:, periods] = numbers
+    flat = np.full((len(whole.rows), len(names)), -1)
+    flat[table.rows] = values.shape[1] * np.arange(len(units))[:, None] + periods
+    exog = np.empty((0, *values.shape))
+    labels = table.names_for(None, None)
+    # The default labels of an array or a frame say nothing of time.
+    if names != list(range(len(names))):
+        labels.update(time_name="the header", frequency=period_frequency(names[0]))
+    labels.update(times=calendar, unit_name=None if unit is None else table.title(unit))
+    ignored = tuple(name for name in others if name != unit)
+    return Panel(values, exog, [], units, flat, tuple(names), ignored, **labels)
+
+
+def usable_units(
+    panel: Panel, min_pairs: int = 2, keep_start: bool = False, order: int = 1
+) -> Panel:
+    """Leave out, with a warning, the units that are too short or constant.
+
+    With ``keep_start``, the first period stays even if only such units have it.
+    """
+    pairs = panel.usable(order)
+    short = pairs.sum(axis=1) < min_pairs
+    change = np.where(pairs, np.abs(np.diff(panel.values, axis=1))[:, order - 1 :], 0)
+    size = np.abs(np.nan_to_num(panel.values)).max(axis=1)
+    constant = ~short & (change.max(axis=1, initial=0) <= 1e-14 * size)
+    keep = ~(short | constant)
+    counts = (
+        f"{short.sum()} too short (a unit needs {min_pairs} observations with their "
+        f"lags, as {min_pairs + order} consecutive periods give) and "
+        f"{constant.sum()} constant"
+    )
+    if not keep.any():
+        raise ValueError(f"The panel has no usable unit: {counts}. {_HOW_TO_NAME}")
+    if not keep.all():
+        _warn(
+            f"{(~keep).sum()} of {len(keep)} units were left out: {counts}. The first "
+            f"is {panel.units[~keep][0]}.",
+            DataWarning,
+        )
+    seen = np.flatnonzero(~np.isnan(panel.values[keep]).all(axis=0))
+    first = np.argmin(np.isnan(panel.values).all(axis=0)) if keep_start else seen[0]
+    panel = panel.take(keep, slice(first, seen[-1] + 1))
+    if n_lone := np.sum(~np.isnan(panel.values)) - panel.n_paired:
+        _warn(
+            f"{n_lone:,} observation(s) have no neighbour in time ({panel.describe()}), so they "
+            "enter no pair of consecutive periods. If the spacing changes, keep the periods of "
+            "one spacing.",
+            DataWarning,
+        )
+    return panel
+
+
+def read_future_panel(
+    exog: Any, panel: Panel, steps: int, entity: Any, time: Any
+) -> Array:
+    """Regressors after the panel's last period, shape (n_exog, n_units, steps)."""
+    names, shape = panel.exog_names, (len(panel.exog_names), len(panel.units), steps)
+    if not names:
+        if exog is not None:
+            raise ValueError("The model has no regressors: leave exog out.")
+        return np.empty(shape)
+    values = None
+    if hasattr(exog, "columns"):
+        future = read_panel(
+            exog, target=_NO_TARGET, exog=names, entity=entity, time=time
+        )
+        here, there = panel.shared_units(future)
+        if len(here) == len(panel.units):
+            panel.warn_unless_next(future.times[~np.isnan(future.times)])
+            values = future.exog_after(
+                panel, len(panel.times) + np.arange(len(future.times))
+            )[:, there]
+    elif exog is not None:
+        values = np.moveaxis(np.atleast_3d(np.asarray(exog, dtype=float)), 2, 0)
+    if values is None or values.shape != shape or not np.isfinite(values).all():
+        raise ValueError(
+            f"The model has regressors: pass exog with {names} for every fitted unit in "
+            f"each of the next {steps} period(s), as a long frame or as an array of "
+            f"shape {(*shape[1:], shape[0])}."
+        )
+    return values
