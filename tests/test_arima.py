@@ -192,6 +192,17 @@ def test_a_slope_has_an_interval_a_little_wider_than_that_of_statsmodels():
 
 
 @ignore_skii_warnings
+def test_of_several_roots_of_the_score_the_estimate_is_the_one_that_fits():
+    macro = sm.datasets.macrodata.load().data
+    growth = 400 * np.log(macro[["realcons", "realdpi"]]).diff().dropna()
+    model = fit(growth, (1, 1), errors="robust", target="realcons", exog="realdpi")
+    theirs = sm.tsa.ARIMA(growth["realcons"], growth["realdpi"], order=(1, 0, 1)).fit()
+    assert model.params_ == pytest.approx(
+        theirs.params[model.param_names_].to_numpy(), abs=0.06
+    )
+
+
+@ignore_skii_warnings
 def test_uncertain_forecasts_cover_where_plain_ones_do_not():
     """Given a sample, the future is normal, so each interval's coverage is known."""
     covered, spread = [], np.sqrt((1 - 0.97**24) / (1 - 0.97**2))

@@ -38,7 +38,7 @@ plt.show()
 # On the real series
 # ------------------
 # You need no simulation to find out. The default fit warns that its residuals are not
-# i.i.d. normal, and the plots show why: fat tails, and large errors that come in runs.
+# i.i.d. normal, and the plots show why: fat tails, and a hint that large errors come in runs.
 prices = np.log(load_wti("monthly").data)
 stated = ARMAIndirectCS(random_state=0).fit(prices)
 ResidualDisplay.from_estimator(stated)

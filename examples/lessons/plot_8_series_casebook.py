@@ -58,8 +58,8 @@ def show(model, *functions):
 # %%
 # Airline passengers
 # ------------------
-# The set holds the textbook's (-0.40, -0.56). Our estimate is a little nearer to zero,
-# because the early years are the noisier ones.
+# The set holds the textbook's (-0.40, -0.56). Our estimate gives less weight to the early
+# years, which are the noisier ones, and is a little nearer to zero.
 path = Path(os.environ.get("SKII_PAPER_DATA", ".")) / "airline_monthly.csv"
 if path.exists():
     passengers = pd.read_csv(path, index_col="date", parse_dates=True)["value"]
@@ -86,10 +86,9 @@ model = case(spots, (9, 0, 0))
 # %%
 # US real GDP
 # -----------
-# How much of a shock stays in the level for good? The AR and MA roots nearly cancel, so the
-# coefficients are barely identified, and two estimates can lie far apart and fit alike. The
-# data rule out neither no lasting effect nor a unit root in growth. A Wald interval would
-# hide that.
+# How much of a shock stays in the level for good? The two estimates agree, but the AR and
+# MA roots can cancel, so the coefficients are barely identified. The data rule out neither
+# a lasting effect of zero nor a unit root in growth. A Wald interval would hide that.
 model = case(100 * np.log(macro["realgdp"]), (2, 1, 2))
 show(model, "long_run")
 
@@ -97,13 +96,13 @@ show(model, "long_run")
 # US inflation and unemployment
 # -----------------------------
 # ``interval`` aims at one function, so it is shorter than the range of that function over
-# the set. statsmodels' inflation estimates lean on the 1970s and 2008, and ours less so.
+# the set. Our first lag is below statsmodels' and our second above, but the sums are close.
 model = case(pd.Series(load_us_inflation().data), (4, 0, 0))
 show(model, "ar_sum", "half_life")
 
 # %%
-# For unemployment the estimates agree. The two lags are hard to tell apart, but their sum
-# is well measured.
+# For unemployment the estimates agree. The sum of the lags is well measured. The two apart are
+# not: a few large shocks leave the robust test little power along the unit-root edge.
 model = case(macro["unemp"], (2, 0, 0))
 show(model, "ar_sum", "half_life")
 ConfidenceSetDisplay.from_estimator(model)

@@ -71,7 +71,7 @@ def score_root(criterion: ScoreStatistic, starts: Array) -> Array:
     handicap = np.repeat([0.0, 4.0], len(starts))
     # Among roots that the statistic likes about as well, the likelihood decides.
     misfit = deviance(points, space, criterion.data)
-    handicap += np.minimum((misfit - misfit.min()) / 2, 2)
+    handicap += np.minimum((misfit - misfit.min()) / 2, 5)
     return points[np.argmin(score_values(criterion, points) + handicap)]
 
 

@@ -15,6 +15,7 @@ from ..inference._diagnostics import (
     contradictions,
     diagnose,
     diagnostic_facts,
+    format_pvalue,
     shape_pvalue,
     usual_lags,
 )
@@ -139,7 +140,7 @@ def summary(
         *persistence_facts(
             region, space, estimator.params_[: len(space.names)], unit_root
         ),
-        ("Specification test", f"p = {specification:.3f}"),
+        ("Specification test", format_pvalue(specification)),
         *diagnostic_facts(diagnostics(problem, model)),
         ("Errors", "robust (sign flips)" if problem.is_robust else laws),
         ("Statistic", problem.statistic_name),

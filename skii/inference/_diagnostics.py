@@ -172,10 +172,10 @@ def usual_lags(residuals: Array) -> int:
 def diagnostic_facts(tests: ResidualDiagnostics) -> list[tuple[str, str]]:
     """Rows for a summary."""
     return [
-        ("Serial correlation", f"p = {tests.autocorrelation_pvalue:.3f}"),
-        ("Clustered volatility", f"p = {tests.volatility_pvalue:.3f}"),
-        ("Shift in volatility", f"p = {tests.shift_pvalue:.3f}"),
-        ("Tails", f"p = {tests.law_pvalue:.3f} against {tests.law}"),
+        ("Serial correlation", format_pvalue(tests.autocorrelation_pvalue)),
+        ("Clustered volatility", format_pvalue(tests.volatility_pvalue)),
+        ("Shift in volatility", format_pvalue(tests.shift_pvalue)),
+        ("Tails", f"{format_pvalue(tests.law_pvalue)} against {tests.law}"),
     ]
 
 

@@ -60,6 +60,15 @@ class Checks:
     shift: float
     common: float
 
+    def assumed(self, is_robust: bool, time_effects: bool) -> dict[str, float]:
+        """Those that could be run, and whose subject the fit does not allow for."""
+        allowed = {"shift": is_robust, "common": time_effects}
+        return {
+            name: pvalue
+            for name, pvalue in vars(self).items()
+            if not (allowed.get(name) or np.isnan(pvalue))
+        }
+
 
 def check(design: Design, space: PanelSpace, values: Array, residuals: Array) -> Checks:
     """Large panels are judged by some thousands of their units."""

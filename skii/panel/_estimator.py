@@ -283,16 +283,13 @@ class PanelARIndirectCS(DynamicEstimator[PanelProblem]):
         )
         self._derive_responses(space)
         if self.specification_pvalue_ is None:
-            checks = problem.checks(point)
-            assumed = [
-                checks.serial,
-                *[checks.shift] * (not problem.is_robust),
-                *[checks.common] * (not design.time_effects),
-            ]
-            assumed = [pvalue for pvalue in assumed if not np.isnan(pvalue)]
-            self.specification_pvalue_ = (
-                min(len(assumed) * min(assumed), 1.0) if assumed else None
+            assumed = problem.checks(point).assumed(
+                problem.is_robust, design.time_effects
             )
+            if assumed:
+                self.specification_pvalue_ = min(
+                    len(assumed) * min(assumed.values()), 1.0
+                )
 
     def _findings(self) -> _report.Findings:
         checks = self._problem.checks(self._point)

@@ -62,22 +62,16 @@ def _remedy(problem: PanelProblem) -> str:
 def _doubts(problem: PanelProblem, findings: Findings) -> list[str]:
     """What speaks against the set's coverage, each with its remedy."""
     design, checks, doubts = problem.design, findings.checks, []
-    for what, pvalue, is_allowed, remedy in [
-        ("serial correlation", checks.serial, False, _more_lags(problem)),
-        (
-            "variances that move over periods",
-            checks.shift,
-            problem.is_robust,
-            "errors='robust'",
-        ),
-        (
-            "shocks that are common to the units",
-            checks.common,
-            design.time_effects,
-            "time_effects=True",
-        ),
-    ]:
-        if pvalue <= LEVEL and not is_allowed:
+    assumed = checks.assumed(problem.is_robust, design.time_effects)
+    faults = {
+        "serial": ("serial correlation", _more_lags(problem)),
+        "shift": ("variances that move over periods", "errors='robust'"),
+        "common": ("shocks that are common to the units", "time_effects=True"),
+    }
+    for name, pvalue in assumed.items():
+        # Every fit has the same rate of false alarms, however many of the tests apply to it.
+        if pvalue <= LEVEL * len(faults) / len(assumed):
+            what, remedy = faults[name]
             doubts.append(
                 f"The residuals show {what} ({format_pvalue(pvalue)}), so the set can cover far "
                 f"less often than it claims. Try {remedy}."
@@ -146,7 +140,7 @@ def summary(
             estimator.confidence_set_, problem.space, point, findings.unit_root
         ),
         *(
-            (name, f"p = {p:.3f}")
+            (name, format_pvalue(p))
             for name, p in tests.items()
             if p is not None and not np.isnan(p)
         ),
