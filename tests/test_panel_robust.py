@@ -6,10 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal, stats
 
-from skii import MonteCarloTest, PanelARIndirectCS
+from skii import MonteCarloTest, PanelARIndirectCS, use_numba
+from skii.auxiliary import LSDV
 from skii.datasets import make_panel_ar
 from skii.exceptions import AssumptionWarning
 from skii.panel import lsdv
+from skii.panel._recursion import RecursiveLSDV
 
 from .helpers import SMALL, assert_size, ignore_skii_warnings, paper_data
 
@@ -142,6 +144,39 @@ def test_a_long_panel_with_holes_has_its_size():
     samples = make_panel_ar(3, 260, ar=0.9, n_panels=2500, random_state=0)
     samples[:, np.random.default_rng(0).random((3, 260)) < 0.01] = np.nan
     assert_size(PanelARIndirectCS(test=MonteCarloTest(99, 20)), samples, [0.9], 50)
+
+
+@ignore_skii_warnings
+@pytest.mark.parametrize("compiled", [True, False])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"unit_scale": "free"},
+        {"initial": "free"},
+        {"initial": 2.0},
+        {"time_effects": True},
+    ],
+)
+def test_the_recursion_gives_what_whole_simulated_panels_do(options, compiled):
+    panel = make_panel_ar(4, 30, ar=0.8, random_state=0)
+    panel[0, :5] = panel[1, 11] = np.nan
+    points = [[-0.5], [0.3], [0.7], [0.9], [1.0]]
+    with use_numba(compiled):
+        fast, plain = (
+            PanelARIndirectCS(
+                auxiliary=auxiliary, test=SMALL, grid=points, random_state=0, **options
+            ).fit(panel)
+            for auxiliary in ("lsdv", lambda panels: LSDV().fit_transform(panels))
+        )
+        assert isinstance(fast._problem.distance(), RecursiveLSDV)
+        assert fast.confidence_set_.pvalues == pytest.approx(
+            plain.confidence_set_.pvalues
+        )
+        for point in points:
+            assert fast.test_point(point).null_distribution == pytest.approx(
+                plain.test_point(point).null_distribution, abs=1e-10
+            )
 
 
 def test_a_long_panel_corrects_nickells_bias():

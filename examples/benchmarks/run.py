@@ -133,7 +133,7 @@ def sets():
             "Daily S&P": returns[-length:],
         }
         for label, x in series.items():
-            if len(x) == length:
+            if len(x) > 0.9 * length:
                 yield row(
                     label, x, (1, 1), [True, False] if length == 400 else [True], FITS
                 )

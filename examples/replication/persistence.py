@@ -8,6 +8,7 @@ import numpy as np
 from common import Run, seed
 from robust_sets import garch
 from scipy.signal import lfilter
+from scipy.special import ndtr
 
 from skii import ARMAIndirectCS
 from skii.datasets import make_arma
@@ -76,25 +77,32 @@ def intervals(name, part, count):
     return ends
 
 
-def forecasts(errors, length, count):
-    """Coverage and mean width, twelve steps ahead of an AR(1) of 0.97, for each option."""
-    results = []
+def forecasts(errors, ar, length, count):
+    """Coverage and mean width twelve steps ahead of an AR(1), for each option.
+
+    Given a sample, the future is normal, so each interval's coverage is known.
+    """
+    results, spread = [], np.sqrt(np.sum(ar ** np.arange(0, 24, 2)))
     for k, x in enumerate(
-        make_arma(length + 12, ar=0.97, n_series=count, random_state=seed(length))
+        make_arma(length, ar=ar, n_series=count, random_state=seed(length))
     ):
-        model = ARMAIndirectCS((1, 0), errors=errors, random_state=k).fit(x[:-12])
+        model = ARMAIndirectCS((1, 0), errors=errors, random_state=k).fit(x)
         for parameters in ("estimate", "uncertain"):
-            low, high = model.forecast_interval(12, parameters=parameters)[-1]
-            results.append([low <= x[-1] <= high, high - low])
+            ends = model.forecast_interval(12, parameters=parameters)[-1]
+            results.append(
+                [np.ptp(ndtr((ends - ar**12 * x[-1]) / spread)), np.ptp(ends)]
+            )
     return np.reshape(results, (count, 4)).mean(axis=0)
 
 
 if __name__ == "__main__":
     run = Run("persistence", __doc__)
-    cells = [("normal", 50, 2000), ("normal", 1000, 50), ("robust", 50, 500)]
-    cells = [("normal", 50, 3)] if run.quick else cells
+    cells = [("normal", 0.97, 50, 600), ("normal", 0.8, 50, 100)]
+    cells += [("normal", 0.97, 1000, 40), ("robust", 0.97, 50, 200)]
+    cells = [("normal", 0.97, 50, 3)] if run.quick else cells
     columns = [
         "errors",
+        "ar",
         "T",
         "samples",
         "covers",

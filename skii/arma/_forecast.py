@@ -58,11 +58,17 @@ def _plausible_points(
     """Draws from the posterior under the Gaussian likelihood, by adaptive importance sampling.
 
     The prior is uniform in the arcsines of the partial autocorrelations, which for an AR(1)
-    is Jeffreys's. Under robust errors the likelihood is flattened until it is as wide as
-    the sandwich says.
+    is Jeffreys's, but for a tenth on a unit root where one is allowed. Under robust errors
+    the likelihood is flattened until it is as wide as the sandwich says.
     """
     space, data, n = problem.space, problem.data, len(point)
     low, high = np.arcsin(space.box.T)
+    # Angles past a right one all stand for the unit root.
+    high += np.pi / 9 * (space.box[:, 1] == 1)
+
+    def points_at(angles: Array) -> Array:
+        return space.to_points(np.sin(np.minimum(angles, np.pi / 2)))
+
     heat = 1.0
     if problem.is_robust:
         plain, robust = (
@@ -79,7 +85,7 @@ def _plausible_points(
         proposal = multivariate_t(weights @ draws, 1.3 * spread, df=5, seed=rng)
         draws = proposal.rvs(300 + 100 * n).reshape(-1, n)
         draws = draws[np.all((draws > low) & (draws < high), axis=1)]
-        logs = -deviance(space.to_points(np.sin(draws)), space, data) / 2 / heat
+        logs = -deviance(points_at(draws), space, data) / 2 / heat
         logs -= proposal.logpdf(draws)
         # Capping the weights keeps one lucky draw from standing for the whole posterior.
         weights = np.exp(np.minimum(logs - np.sort(logs)[-min(n + 2, len(logs))], 0))
@@ -88,7 +94,7 @@ def _plausible_points(
     picks = np.searchsorted(
         weights[order].cumsum(), (np.arange(_N_POINTS) + 0.5) / _N_POINTS
     )
-    return space.to_points(np.sin(draws[order[picks]]))
+    return points_at(draws[order[picks]])
 
 
 def _paths(

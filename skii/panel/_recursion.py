@@ -21,48 +21,49 @@ _N_PASSES = 12
 def _forms_loops(
     shocks: Array, pairs: Array, scaled_by: Array, phi: Array, start: Array
 ) -> Array:
+    """Four values of phi run side by side in registers; ``phi`` is padded to suit."""
     n_panels, n_units, n_shocks = shocks.shape
-    n, forms = len(phi), np.zeros((2, len(phi), n_panels))
-    y, lags, values, squares, products = (
-        np.empty(n),
-        np.empty(n),
-        np.empty(n),
-        np.empty(n),
-        np.empty(n),
-    )
-    levels, norms = np.empty(n), np.empty(n)
-    for panel in range(n_panels):
-        for unit in range(n_units):
-            e, count, n_levels = shocks[panel, unit], 0, 0
-            for k in range(n):
-                y[k] = phi[k] * start[k] * e[0] + e[1]
-                lags[k] = values[k] = squares[k] = products[k] = levels[k] = norms[
-                    k
-                ] = 0
-            for t in range(n_shocks - 1):
-                if t:
-                    shock, weight = e[t + 1], 1.0 * pairs[unit, t - 1]
-                    count += pairs[unit, t - 1]
-                    for k in range(n):
-                        lag, value = weight * y[k], phi[k] * y[k] + shock
-                        y[k] = value
-                        lags[k] += lag
-                        values[k] += weight * value
-                        squares[k] += lag * lag
-                        products[k] += lag * value
-                if len(scaled_by) and scaled_by[unit, t]:
-                    n_levels += 1
-                    for k in range(n):
-                        levels[k] += y[k]
-                        norms[k] += y[k] * y[k]
-            for k in range(n):
-                norm = norms[k] - levels[k] ** 2 / n_levels if n_levels else 1.0
-                forms[0, k, panel] += (squares[k] - lags[k] * lags[k] / count) / norm
-                forms[1, k, panel] += (products[k] - lags[k] * values[k] / count) / norm
+    forms = np.zeros((2, len(phi), n_panels))
+    y = np.empty((4, n_shocks - 1))
+    for unit in range(n_units):
+        used, n_used = pairs[unit] * 1.0, pairs[unit].sum()
+        seen = scaled_by[unit] * 1.0 if len(scaled_by) else np.empty(0)
+        n_seen = seen.sum()
+        for panel in range(n_panels):
+            e = shocks[panel, unit]
+            for k in range(0, len(phi), 4):
+                a, b, c, d = (
+                    start[k] * e[0],
+                    start[k + 1] * e[0],
+                    start[k + 2] * e[0],
+                    start[k + 3] * e[0],
+                )
+                p, q, r, s = phi[k], phi[k + 1], phi[k + 2], phi[k + 3]
+                for t in range(n_shocks - 1):
+                    shock = e[t + 1]
+                    a, b, c, d = (
+                        p * a + shock,
+                        q * b + shock,
+                        r * c + shock,
+                        s * d + shock,
+                    )
+                    y[0, t], y[1, t], y[2, t], y[3, t] = a, b, c, d
+                for j in range(4):
+                    lags = values = squares = products = levels = norm = 0.0
+                    for t in range(n_shocks - 2):
+                        lag, value = used[t] * y[j, t], y[j, t + 1]
+                        lags, values = lags + lag, values + used[t] * value
+                        squares, products = squares + lag * lag, products + lag * value
+                    for t in range(len(seen)):
+                        level = seen[t] * y[j, t]
+                        levels, norm = levels + level, norm + level * level
+                    norm = norm - levels**2 / n_seen if len(seen) else 1.0
+                    forms[0, k + j, panel] += (squares - lags * lags / n_used) / norm
+                    forms[1, k + j, panel] += (products - lags * values / n_used) / norm
     return forms
 
 
-@compiled(_forms_loops)
+@compiled(_forms_loops, sums=True)
 def _forms(
     shocks: Array, pairs: Array, scaled_by: Array, phi: Array, start: Array
 ) -> Array:
@@ -139,7 +140,6 @@ class RecursiveLSDV(Distance):
         scaled_by = design.observed[
             : None if design.free_scale and not design.free_start else 0
         ]
-        # Whole vectors leave the loops no scalar remainder, which would cost more than padding.
         padded = np.resize(phi, -(-len(phi) // 4) * 4 if numba_is_used() else len(phi))
         start = start_scale(padded, design.initial)
         return _forms(shocks, design.pairs, scaled_by, padded, start)[:, : len(phi)]
