@@ -83,6 +83,23 @@ def cases():
             arma(auxiliary="likelihood", missing="interpolate", target="y", **coarse),
             FRAME,
         ),
+        "arma seasonal": (
+            arma(
+                (0, 1, 1),
+                seasonal_order=(1, 0, 0, 4),
+                errors="robust",
+                **dated,
+                **coarse,
+            ),
+            FRAME,
+        ),
+        "arma chosen": (arma("bic", errors="robust", **shared), SERIES[:30]),
+        "panel robust": (
+            panel(
+                order=2, errors="robust", entity="unit", target="y", exog="x", **coarse
+            ),
+            LONG,
+        ),
         "panel": (panel(**shared), YEARS),
         "panel likelihood": (panel(auxiliary="likelihood", **coarse), WIDE),
         "panel long": (
@@ -146,7 +163,7 @@ def results(fit, data):
     if hasattr(model, "forecast"):
         exog = None
         if len(model.params_) > len(region.names):
-            exog = np.ones((30, 2, 1) if hasattr(model, "units_") else (2, 1))
+            exog = np.ones((*np.shape(getattr(model, "units_", 0)), 2, 1))
         found["predict"] = fit.predict(data)
         found["forecast"] = model.forecast(2, exog)
         found["forecast_interval"] = model.forecast_interval(2, exog)
