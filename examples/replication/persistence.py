@@ -116,7 +116,7 @@ if __name__ == "__main__":
     run.show("Forecasts: 95% intervals", rows)
     rows = []
     for name in list(DESIGNS)[: 1 if run.quick else None]:
-        n_parts, count = (1, 2) if run.quick else (2 if name == "AR(4)" else 12, 25)
+        n_parts, count = (1, 2) if run.quick else (2 if name == "AR(4)" else 8, 25)
         ends = np.vstack(
             run.steps(intervals, [(name, k, count) for k in range(n_parts)])
         )

@@ -68,6 +68,7 @@ def _sums_loops(
     period: int,
     lags: Array,
     rates: Array,
+    slopes: bool,
 ) -> tuple[Array, Array, Array]:
     (n, length), n_lags, depth = residuals.shape, len(lags), np.abs(lags).max()
     score, gram = np.empty((n_lags, n)), np.zeros((n_lags, n_lags, n))
@@ -88,6 +89,8 @@ def _sums_loops(
         for t in range(length):
             a[t] = w[t] * (e[t] - shift)
         guards[0, p], guards[1, p] = _recur(e, a, phi[0], plain, rates[0], rates[1])
+        for t in range(length * slopes):
+            a[t] = np.sqrt(w[t])
         for t in range(length * (period > 1)):
             seasonal[t] = e[t]
             for k in range(min(phi.shape[1], t // period)):
@@ -120,12 +123,14 @@ def _sums(
     period: int,
     lags: Array,
     rates: Array,
+    slopes: bool,
 ) -> tuple[Array, Array, Array]:
     """S, the lower triangle of G, and both Q_r, with the paths along their last axis.
 
     ``residuals`` has shape (n_paths, n_timesteps); ``weights`` and ``recursions`` have a row
     for each path, or one for all. The residuals drive two autoregressions, the second in
     steps of ``period``. z holds ``lags`` of the first, and where they are negative, of the second.
+    With ``slopes``, sum w z z' takes the place of G.
     """
     e, shares = residuals, weights / weights.sum(axis=1, keepdims=True)
     shares, depth = np.broadcast_to(shares, e.shape), np.abs(lags).max()
@@ -144,7 +149,7 @@ def _sums(
     for lag, term in zip(lags, terms.swapaxes(0, 1)):
         z = driven[int(lag < 0), :, depth - abs(lag) : -abs(lag)]
         np.subtract(z, np.einsum("pt,pt->p", shares, z)[:, None], out=term)
-        term *= a
+        term *= np.sqrt(weights) if slopes else a
     guards = np.empty((len(rates), len(e)))
     for guard, rate in zip(guards, rates):
         term = lfilter([1.0], [1.0, -rate], e[:, :-1])
@@ -154,16 +159,15 @@ def _sums(
     return terms.sum(axis=2).T, gram, guards
 
 
-def _whiten(gram: Array, *vectors: Array) -> None:
-    """Multiply the vectors, in place, by the inverse of G's Cholesky factor. G is overwritten."""
+def _whiten(gram: Array, score: Array) -> None:
+    """Multiply S, in place, by the inverse of G's Cholesky factor. G is overwritten."""
     floors = [_RIDGE * gram[i, i] + 1e-300 for i in range(len(gram))]
     for i, floor in enumerate(floors):
         root = np.sqrt(np.maximum(gram[i, i], 0) + floor)
         column = gram[i + 1 :, i] / root
         gram[i + 1 :, i + 1 :] -= column[:, None] * column
-        for vector in vectors:
-            vector[i] /= root
-            vector[i + 1 :] -= column * vector[i]
+        score[i] /= root
+        score[i + 1 :] -= column * score[i]
 
 
 class ScoreStatistic(Score):
@@ -183,7 +187,9 @@ class ScoreStatistic(Score):
             np.clip(_FLOATS_IN_CHUNK // (len(data.values) * width), 1, 64)
         )
 
-    def parts(self, points: Array, extra: Sequence[int], simulate: bool) -> list[Array]:
+    def parts(
+        self, points: Array, extra: Sequence[int], simulate: bool, slopes: bool = False
+    ) -> list[Array]:
         """S and G with some ``extra`` lags in z, and each Q_r.
 
         Their last two axes are (n_points, n_samples + n_replications).
@@ -200,7 +206,9 @@ class ScoreStatistic(Score):
 
         def sums(fit: tuple[Array, Array], recursions: Array) -> tuple[Array, ...]:
             residuals, weights = map(inverse.in_time, fit)
-            return _sums(residuals, weights, recursions, order.period, used, RATES)
+            return _sums(
+                residuals, weights, recursions, order.period, used, RATES, slopes
+            )
 
         fits = [reweight(u, inverse.rows) for u in inverse.of_data().swapaxes(0, 1)]
         parts = [
@@ -252,12 +260,12 @@ class ScoreStatistic(Score):
         order, n = self.space.order, points.shape[1]
         extra = self._further(1) * bool(order.lags[1])
         score, gram, guards = self.parts(points, extra, simulate)
-        if self.directions is None:
-            _whiten(gram, score)
-        else:
-            along = np.zeros(score.shape)
-            along[:n] = self._in_lags(points, self.directions(points)).T[..., None]
-            _whiten(gram, score, along)
+        own = (
+            0.0
+            if self.directions is None
+            else self._aimed(points, score[:n], gram[:n, :n], simulate)
+        )
+        _whiten(gram, score)
         values = (score[:n] ** 2).sum(axis=0)
         if extra:
             more = (values + score[n:] ** 2) / 2 + np.log(_NEXT_LAG_WEIGHT)
@@ -265,10 +273,27 @@ class ScoreStatistic(Score):
             values = 2 * np.logaddexp.reduce(terms) - 2 * np.log(
                 2 + _NEXT_LAG_WEIGHT * len(extra)
             )
-        if self.directions is None:
-            return values
-        own = (along * score)[:n].sum(axis=0) ** 2 / (along[:n] ** 2).sum(axis=0)
         return np.maximum(values, self.aim_weight * own)
+
+    def _aimed(self, points: Array, score: Array, gram: Array, simulate: bool) -> Array:
+        """Neyman's C(alpha) statistic, (d' S)^2 / d' G d.
+
+        d solves (sum w z z') d = the gradient, so that d' S ignores small errors in the other
+        directions. G in that place would be too noisy to do so.
+        """
+        assert self.directions is not None
+        slopes, along = self.parts(points, [], simulate, True)[1], np.empty(score.shape)
+        along[:] = self._in_lags(points, self.directions(points)).T[..., None]
+        lower = np.tril(np.moveaxis(slopes, (0, 1), (2, 3)))
+        full = (
+            lower
+            + np.tril(lower, -1).swapaxes(2, 3)
+            + _RIDGE * lower * np.eye(len(score))
+        )
+        d = np.linalg.solve(full, np.moveaxis(along, 0, 2)[..., None])[..., 0]
+        counts = 2 * np.tri(len(score)) - np.eye(len(score))
+        variance = np.einsum("psi,ij,ijps,psj->ps", d, counts, gram, d)
+        return np.einsum("psi,ips->ps", d, score) ** 2 / np.maximum(variance, 1e-300)
 
     def _in_lags(self, points: Array, gradients: Array) -> Array:
         """Gradients with respect to the coefficients, as ones with respect to those on z."""
