@@ -178,8 +178,10 @@ def test_the_outcomes_own_lag_is_refused_in_any_precision():
 def test_predictions_continue_from_the_fit(model, values):
     series = pd.Series(values, pd.date_range("2000", periods=60, freq="MS"))
     whole = model.fit(series[:50]).predict(series)
+    # A MAR's first new row takes as many draws as a forecast, and other rows fewer.
+    close = {"abs": 0.05 if isinstance(model, MixedCausalAR) else 1e-9}
     for rows in (slice(50, None), slice(45, 55)):
-        assert model.predict(series[rows]) == pytest.approx(whole[rows])
+        assert model.predict(series[rows]) == pytest.approx(whole[rows], **close)
     assert model.predict(series[50:])[0] == pytest.approx(
         np.asarray(model.forecast(1))[0]
     )
@@ -192,7 +194,7 @@ def test_predictions_continue_from_the_fit(model, values):
         expected = model.predict(filled)[52]
     assert model.predict(series[52:])[0] == pytest.approx(expected)
     model.set_params(history="fit").fit(values[:50])
-    assert model.predict(values[50:]) == pytest.approx(whole[50:])
+    assert model.predict(values[50:]) == pytest.approx(whole[50:], **close)
 
 
 def test_history_can_be_switched_off_and_a_short_array_gets_a_warning():

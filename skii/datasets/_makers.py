@@ -165,7 +165,9 @@ def make_panel_ar(
     as_frame: bool = False,
     random_state: RandomState = None,
 ) -> Any:
-    """Simulate ``y_it = mu_i + z_it``, with ``z_it = ar_1 z_{i,t-1} + ... + x_it' b + d_t + e_it``.
+    """Simulate a dynamic panel with fixed effects.
+
+    ``y_it = mu_i + z_it``, with ``z_it = ar_1 z_{i,t-1} + ... + x_it' b + d_t + e_it``.
 
     Parameters
     ----------
