@@ -55,9 +55,9 @@ def diagnostics(
     return diagnose(residuals, n_lags, law, max(pvalues), stretch, problem.is_robust)
 
 
-def _doubts(problem: ARMAProblem, model: FittedARMA) -> str:
+def _doubts(problem: ARMAProblem, tests: ResidualDiagnostics) -> str:
     """A warning if the residuals contradict the stated law; else empty."""
-    found = "" if problem.is_robust else contradictions(diagnostics(problem, model))
+    found = contradictions(tests)
     if found and problem.kind == "distance":
         # A distance's estimate can be poor, and the shocks are not to blame for that.
         best = problem.model_at(problem.space.to_points(problem.maxima)[0])
@@ -94,7 +94,8 @@ def warn(
     model: FittedARMA,
     specification: float,
 ) -> None:
-    region, doubts = estimator.confidence_set_, _doubts(problem, model)
+    region = estimator.confidence_set_
+    doubts = "" if problem.is_robust else _doubts(problem, diagnostics(problem, model))
     remedy = (
         "Try "
         + "errors='robust', or " * bool(doubts)
@@ -127,6 +128,7 @@ def summary(
     ]
     if len(terms) == 2:
         terms[0] = "Intercept"
+    tests = diagnostics(problem, model)
     facts = [
         ("Sample", series.describe()),
         ("Observations", f"{series.observed.sum():,}"),
@@ -141,15 +143,12 @@ def summary(
             region, space, estimator.params_[: len(space.names)], unit_root
         ),
         ("Specification test", format_pvalue(specification)),
-        *diagnostic_facts(diagnostics(problem, model)),
+        *diagnostic_facts(tests),
         ("Errors", "robust (sign flips)" if problem.is_robust else laws),
         ("Statistic", problem.statistic_name),
     ]
-    start, doubts = (
-        "stationary" if model.process.stationary else "zero",
-        _doubts(problem, model),
-    )
-    notes = [_ROBUST if problem.is_robust else doubts]
+    start = "stationary" if model.process.stationary else "zero"
+    notes = [_ROBUST if problem.is_robust else _doubts(problem, tests)]
     if series.order is not None:
         notes.append(
             "The order came from the data, so the set's coverage is approximate."

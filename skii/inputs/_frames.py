@@ -39,7 +39,7 @@ def period_frequency(item: Any) -> str | None:
 
 def read_frame(X: Any) -> tuple[Columns, Columns, str, dict[Hashable, str]] | None:
     """Columns, index levels, the library and the frequencies of periods; None if X is no frame."""
-    names = list(getattr(X, "column_names", None) or _labels(X))
+    names = _labels(X)
     if len(set(names)) < len(names):
         raise ValueError(f"X has duplicate column names, {names}; rename them.")
     frame = nw.from_native(X, pass_through=True, allow_series=True)
@@ -65,17 +65,17 @@ def read_frame(X: Any) -> tuple[Columns, Columns, str, dict[Hashable, str]] | No
     return next(arrays), next(arrays), library, {k: v for k, v in periods.items() if v}
 
 
-def _labels(X: Any) -> Sequence[Hashable]:
-    return (
-        X.collect_schema().names()
-        if hasattr(X, "collect_schema")
-        else getattr(X, "columns", [])
-    )
+def _labels(X: Any) -> list[Hashable]:
+    if names := getattr(X, "column_names", None):
+        return list(names)
+    if hasattr(X, "collect_schema"):
+        return list(X.collect_schema().names())
+    return list(getattr(X, "columns", []))
 
 
 def column_names(X: Any) -> tuple[int, list[str]]:
     """The number of columns, and their names if all are text."""
-    names = list(getattr(X, "column_names", None) or _labels(X))
+    names = _labels(X)
     if names:
         return len(names), list(map(str, names)) * all(
             isinstance(name, str) for name in names
