@@ -130,6 +130,14 @@ def test_a_lagged_regressor_is_that_column_shifted_within_units():
     assert named.interval(lambda p: p[1] / (1 - p[0])) == pytest.approx((low, high))
 
 
+def test_a_set_whose_best_point_is_almost_rejected_says_so():
+    model = robust(order=2).fit(Y)
+    assert "nearly empty" not in model.summary()
+    region = model.confidence_set_
+    region.pvalues = np.minimum(region.pvalues, 0.08)
+    assert "nearly empty: its largest p-value is 0.080" in model.summary()
+
+
 def test_forecasts_follow_the_recursion():
     model = robust(order=2).fit(Y)
     path = np.hstack([Y[:, -2:], model.forecast(4)])
