@@ -32,7 +32,6 @@ from skii import (
     PanelARIndirectCS,
     use_numba,
 )
-from skii.arma._mixture import _small_mixture
 from skii.datasets import (
     load_us_inflation,
     load_wti,
@@ -63,7 +62,6 @@ def seconds(function, *arguments, repeats=3):
 def fit(model, data, compiled=False):
     with use_numba(compiled), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        _small_mixture.cache_clear()  # or a repeat would be cheaper than a first fit
         return model.fit(data)
 
 

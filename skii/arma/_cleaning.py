@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .._kernels import compiled
 from .._typing import Array
 from ..inputs._series import Series, check_full_rank
 
@@ -15,25 +14,10 @@ def deterministic_terms(trend: str, periods: Array, exog: Array) -> Array:
     return np.hstack([periods[:, None].astype(float) ** powers, exog])
 
 
-def _project_out_loops(basis: Array, paths: Array) -> None:
-    n_paths = paths.shape[1]
-    for column in range(basis.shape[1]):
-        loading = np.zeros(n_paths)
-        for t in range(len(paths)):
-            row, weight = paths[t], basis[t, column]
-            for p in range(n_paths):
-                loading[p] += weight * row[p]
-        for t in range(len(paths)):
-            row, weight = paths[t], basis[t, column]
-            for p in range(n_paths):
-                row[p] -= weight * loading[p]
-
-
-@compiled(_project_out_loops)
-def _project_out(basis: Array, paths: Array) -> None:
+def project_out(basis: Array, paths: Array) -> None:
     """Subtract, in place, what the orthonormal columns of ``basis`` explain."""
     if basis.shape[1] == 1 and np.ptp(basis) < 1e-15:
-        paths -= paths.mean(axis=0)
+        paths -= np.full(len(paths), 1 / len(paths)) @ paths
     elif basis.shape[1]:
         paths -= basis @ (basis.T @ paths)
 
@@ -72,7 +56,7 @@ class Cleaning:
     def __call__(self, paths: Array) -> Array:
         """Clean paths of shape (n_timesteps, n_paths), overwriting them."""
         paths = np.ascontiguousarray(self.fill(paths))
-        _project_out(self.basis, paths)
+        project_out(self.basis, paths)
         return paths
 
     def standardise(self, samples: Array) -> Array:

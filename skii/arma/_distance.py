@@ -24,8 +24,8 @@ NAMED = {
     "first_ar": FirstARCoefficient(),
     "autocorrelation": Autocorrelation(),
 }
-# Moment matrices that are factored together: few enough to stay in the cache.
-_BATCH = 2400
+# Paths whose statistics are computed together: few enough to stay in the cache.
+_BATCH = 4800
 
 
 def min_length(auxiliary: Any) -> int:
@@ -45,45 +45,24 @@ class MomentStatistics:
         self.plan = MomentPlan([part._request() for part, _ in parts])
         self.blocks = [len(request.keep) for request in self.plan.requests]
         weights = np.repeat([weight for _, weight in parts], self.blocks)
-        self.weights = weights[:, None] if np.any(weights != 1) else None
-
-    def _statistics(self, moments: Array) -> Array:
-        statistics = self.plan.statistics(moments)
-        if self.weights is not None:
-            statistics *= self.weights
-        return statistics
+        self.weights = weights[:, None]
 
     def observe(self, samples: Array) -> Array:
-        return check_observed(self._statistics(self.plan.moments(samples)))
+        return check_observed(self.weights * self.plan.of_paths(samples))
 
     def prepare(self, simulation: Source) -> Sweep:
-        return Sweep(simulation, self.plan.moments, self.plan.n_moments)
+        span = self.plan.span
+        return Sweep(
+            simulation, simulation.moments(span), (3 * span + 1) * simulation.n_paths
+        )
 
     def simulate(
         self, simulation: Source, sweep: Any, points: Array
     ) -> Iterator[Array]:
-        plan, n_paths = self.plan, simulation.n_paths
-        capacity = max(_BATCH // n_paths, 1)
-        batch = np.empty((plan.n_moments, capacity, n_paths))
-        filled = 0
-        for rows, ar, ma in same_ar(points, simulation.process.order[0]):
-            weights, terms = sweep(ar, ma)
-            moments = terms.swapaxes(0, 1)
-            done = 0
-            while done < len(ma):
-                count = min(capacity - filled, len(ma) - done)
-                out = batch[:, filled : filled + count]
-                if weights.size == 1:
-                    out[:] = moments
-                else:
-                    np.matmul(weights[done : done + count], moments, out=out)
-                filled, done = filled + count, done + count
-                if filled == capacity or rows.start + done == len(points):
-                    flat = np.ascontiguousarray(batch[:, :filled]).reshape(
-                        len(batch), -1
-                    )
-                    yield self._statistics(flat).reshape(-1, filled, n_paths)
-                    filled = 0
+        is_weighted = np.any(self.weights != 1)
+        for batch in sweep(points, max(_BATCH // simulation.n_paths, 1)):
+            statistics = self.plan.statistics(*batch)
+            yield statistics * self.weights[..., None] if is_weighted else statistics
 
 
 class PathStatistics:
@@ -103,9 +82,11 @@ class PathStatistics:
     def simulate(
         self, simulation: Source, shocks: Any, points: Array
     ) -> Iterator[Array]:
-        for _, ar, ma in same_ar(points, simulation.process.order[0]):
-            group = simulation.apply(lambda paths: self.plugin(paths.T), shocks, ar, ma)
-            yield group.swapaxes(0, 1)
+        n_ar = simulation.process.order[0]
+        for rows in same_ar(points, n_ar):
+            line = points[rows, :n_ar][:1], points[None, rows, n_ar:]
+            group = simulation.apply(lambda paths: self.plugin(paths.T), shocks, *line)
+            yield group[0].swapaxes(0, 1)
 
 
 def auxiliary_statistics(

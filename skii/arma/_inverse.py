@@ -9,50 +9,56 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
-from .._kernels import compiled
+from .._kernels import LANES, STRETCH, compiled, load, spread, store, vectors
 from .._polynomials import with_leading_one
 from .._typing import Array
 from ..inputs._series import Series
 from ._cleaning import Cleaning
 from ._process import carry_over, start_factor
 
+# Added in filters, it keeps values that die out from becoming subnormal, which is slow.
+TINY = 1e-100
+
 
 def _filter_each_loops(numerators: Array, denominators: Array, series: Array) -> Array:
-    """Vectorised across the filters, since each has only a few columns."""
-    n_timesteps, n_columns = series.shape
-    n_filters = len(numerators)
+    (n_series, length), n_filters = series.shape, len(numerators)
     forward, backward = numerators.T.copy(), denominators.T.copy()
-    result = np.empty((n_filters, n_timesteps, n_columns))
-    filtered = np.empty((n_timesteps, n_filters))
-    for column in range(n_columns):
-        for t in range(n_timesteps):
-            row = filtered[t]
-            row[:] = 0
-            for lag in range(min(len(forward), t + 1)):
-                weights, value = forward[lag], series[t - lag, column]
-                for p in range(n_filters):
-                    row[p] += weights[p] * value
-            for lag in range(1, min(len(backward), t + 1)):
-                weights, earlier = backward[lag], filtered[t - lag]
-                for p in range(n_filters):
-                    row[p] -= weights[p] * earlier[p]
-            for p in range(n_filters):
-                row[p] = 0 if abs(row[p]) < 1e-100 else row[p]
-        result[:, :, column] = filtered.T
+    top, bottom = vectors(len(forward)), vectors(len(backward) + 1)
+    result, depth = np.empty((n_filters, n_series, length)), len(backward)
+    u, tile = vectors(depth + STRETCH), np.empty((STRETCH, LANES))
+    for first in range(0, n_filters, LANES):
+        for lag in range(len(forward)):
+            top[lag] = load(forward, (lag, first))
+        for lag in range(len(backward)):
+            bottom[lag] = load(backward, (lag, first))
+        for k in range(n_series):
+            x, value = series[k], spread(0)
+            for t in range(depth):
+                u[t] = value
+            for start in range(0, length, STRETCH):
+                count = min(STRETCH, length - start)
+                for t in range(count):
+                    total = spread(TINY)
+                    for lag in range(min(len(forward), start + t + 1)):
+                        total = total + top[lag] * x[start + t - lag]
+                    for lag in range(2, depth):
+                        total = total - bottom[lag] * u[depth + t - lag]
+                    value = u[depth + t] = total - bottom[1] * value
+                    store(tile, (t, 0), value)
+                for t in range(depth):
+                    u[t] = u[count + t]
+                for p in range(min(LANES, n_filters - first)):
+                    out = result[first + p, k, start:]
+                    for t in range(count):
+                        out[t] = tile[t, p]
     return result
 
 
 @compiled(_filter_each_loops)
 def filter_each(numerators: Array, denominators: Array, series: Array) -> Array:
-    """Each filter applied to each column, shape (n_filters, n_timesteps, n_columns).
-
-    Values that have died out are set to zero, since subnormal numbers are slow.
-    """
-    filtered = np.stack(
-        [lfilter(*pair, series, axis=0) for pair in zip(numerators, denominators)]
-    )
-    filtered[np.abs(filtered) < 1e-100] = 0
-    return filtered
+    """Each filter applied to each row, shape (n_filters, n_series, n_timesteps)."""
+    series = series + TINY
+    return np.stack([lfilter(*pair, series) for pair in zip(numerators, denominators)])
 
 
 def times(left: Array, right: Array) -> Array:
@@ -60,20 +66,41 @@ def times(left: Array, right: Array) -> Array:
     return left * right if right.shape[-2] == 1 else left @ right
 
 
+def start_responses(ar: Array, ma: Array) -> Array:
+    """How the presample of w, newest first, shows in the first values of AR(L) x.
+
+    Shape (n_points, n_lags, n_lags), with time last.
+    """
+    size = max(ar.shape[1], ma.shape[1])
+    of_ma, of_ar = carry_over(ma, size), carry_over(ar, size)
+    responses = of_ma + of_ar
+    for lag in range(1, size):
+        if lag <= ar.shape[1]:
+            responses[..., lag:] -= ar[:, lag - 1, None, None] * of_ma[..., :-lag]
+        if lag <= ma.shape[1]:
+            responses[..., lag:] += ma[:, lag - 1, None, None] * of_ar[..., :-lag]
+    return responses
+
+
+def start_shocks(ar: Array, size: int, stationary: bool) -> Array:
+    """Each presample shock's effect on the presample of w, newest first."""
+    return start_factor(ar, size)[:, ::-1].swapaxes(1, 2) * stationary
+
+
 def filtered_design(
     ar: Array, ma: Array, stationary: bool, basis: Array
 ) -> tuple[Array, Array]:
-    """D, and how the presample of w, newest first, shows in the filtered series.
+    """The columns of D as rows, and how the presample of w shows in the filtered series.
 
-    Shapes: (n_points, n_timesteps, n_lags + n_terms) and (n_points, n_timesteps, n_lags).
+    Shapes: (n_points, n_lags + n_terms, n_timesteps) and (n_points, n_lags, n_timesteps).
     """
-    size = max(ar.shape[1], ma.shape[1])
-    columns = np.hstack([np.eye(len(basis), size), basis])
-    design = filter_each(with_leading_one(-ar), with_leading_one(ma), columns)
-    carried = times(design[:, :, :size], carry_over(ma, size))
-    carried[:, :size] += carry_over(ar, size)
-    design[:, :, :size] = times(carried, start_factor(ar, size)[:, ::-1] * stationary)
-    return design, carried
+    size, denominators = max(ar.shape[1], ma.shape[1]), with_leading_one(ma)
+    impulses = filter_each(denominators[:, :1], denominators, np.eye(size, len(basis)))
+    carried = times(start_responses(ar, ma), impulses)
+    terms = filter_each(with_leading_one(-ar), denominators, basis.T)
+    return np.hstack(
+        [times(start_shocks(ar, size, stationary), carried), terms]
+    ), carried
 
 
 def _bridge_holes_loops(columns: Array, ar: Array, ma: Array, is_hole: Array) -> Array:
@@ -163,9 +190,9 @@ class Data:
     def of(cls, samples: list[Series], trend: str, stationary: bool) -> "Data":
         cleaning, observed = Cleaning(samples[0], trend, "drop"), samples[0].observed
         values = cleaning.standardise(np.column_stack([s.values for s in samples]))
-        spread = np.zeros((len(observed), len(samples) + cleaning.basis.shape[1]))
-        spread[observed] = np.hstack([values, cleaning.basis])
-        values, basis = np.split(spread, [len(samples)], axis=1)
+        whole = np.zeros((len(observed), len(samples) + cleaning.basis.shape[1]))
+        whole[observed] = np.hstack([values, cleaning.basis])
+        values, basis = np.split(whole, [len(samples)], axis=1)
         return cls(values, basis, observed, stationary)
 
     @property
@@ -203,21 +230,22 @@ class Inverse:
                 np.pad(part[points], [(0, 0), (0, size - part.shape[1])])
                 for part in (self.ar, self.ma)
             )
-            filtered = np.ascontiguousarray(filtered)
-            log_determinant = _bridge_holes(filtered, ar, ma, ~observed)
-            filtered = filtered[:, observed]
-        stacked = np.zeros((len(filtered), filtered.shape[2], size + filtered.shape[1]))
-        stacked[:, :, size:] = filtered.swapaxes(1, 2)
+            columns = filtered.swapaxes(1, 2).copy()
+            log_determinant = _bridge_holes(columns, ar, ma, ~observed)
+            filtered = columns[:, observed].swapaxes(1, 2)
+        stacked = np.concatenate(
+            [np.zeros((*filtered.shape[:2], size)), filtered], axis=2
+        )
         return stacked, log_determinant
 
     def of_data(self) -> Array:
         """u of each sample, shape (n_points, n_samples, length)."""
         filters = with_leading_one(-self.ar), with_leading_one(self.ma)
-        return self._stacked(filter_each(*filters, self.data.values), slice(None))[0]
+        return self._stacked(filter_each(*filters, self.data.values.T), slice(None))[0]
 
     def of_paths(self, index: int, presample: Array, shocks: Array) -> Array:
         """u of one point's own paths, shape (n_paths, length)."""
-        filtered = shocks + times(self.carried[index], presample[::-1])
+        filtered = shocks.T + times(presample[::-1].T, self.carried[index])
         return self._stacked(filtered[None], slice(index, index + 1))[0][0]
 
     def in_time(self, values: Array) -> Array:
@@ -225,9 +253,9 @@ class Inverse:
         observed = self.data.observed
         if values.shape[-1] == self.n_lags + len(observed):
             return values[..., self.n_lags :]
-        spread = np.zeros((*values.shape[:-1], len(observed)))
-        spread[..., observed] = values[..., self.n_lags :]
-        return spread
+        whole = np.zeros((*values.shape[:-1], len(observed)), values.dtype)
+        whole[..., observed] = values[..., self.n_lags :]
+        return whole
 
     def residuals(self) -> Array:
         """Least-squares e of the first sample, shape (n_points, length)."""

@@ -1,18 +1,27 @@
 """The mixture likelihood ratio for ARMA models."""
 
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from .._typing import Array
-from ..inference._likelihood_ratio import DECISIVE, LikelihoodRatio, log_mixture
+from ..inference._criterion import for_this_job
+from ..inference._likelihood_ratio import (
+    DECISIVE,
+    LikelihoodRatio,
+    log_mixture,
+    log_mixtures,
+)
 from ..inference._monte_carlo import MonteCarloTest
 from ..inputs._options import check_memory
-from ._mixture import Mixture, alternatives, mixture_of
+from ._mixture import Mixture, alternatives
 from ._shocks import Source
 from ._space import Order
 from ._sweep import Sweep, same_ar
 from ._whitening import Whitening
+
+_TERMS_IN_BLOCK, _POINTS_IN_BATCH = 250_000, 16
 
 
 class ARMALikelihoodRatio(LikelihoodRatio):
@@ -42,22 +51,29 @@ class ARMALikelihoodRatio(LikelihoodRatio):
 
     @cached_property
     def numerator(self) -> Array:
-        forms = self._mixture().forms(self.samples)
-        return log_mixture(np.ones((1, 1)), forms[None], self.n_free)
+        mixture = self._mixture()
+        return log_mixture(mixture.terms(self.samples), self.n_free, mixture.loadings)
 
     def _mixture(self) -> Mixture:
-        process, basis = self.simulation.process, self.simulation.cleaning.basis
-        return mixture_of(self.order, process.stationary, basis)
+        stationary, basis = (
+            self.simulation.process.stationary,
+            self.simulation.cleaning.basis,
+        )
+        key = self.order, stationary, len(basis), basis.tobytes()
+        return for_this_job(key, lambda: Mixture(self.order, stationary, basis))
 
-    def _prepare(self) -> Sweep:
-        mixture = self._mixture()
-        return Sweep(self.simulation, mixture.forms, mixture.size)
+    def _prepare(self) -> tuple[Array, list[tuple[Any, Sweep]]]:
+        """The mixture's loadings, and each block of draws with the sweep of its terms."""
+        mixture, simulation = self._mixture(), self.simulation
+        blocks = simulation.draw(max(_TERMS_IN_BLOCK // mixture.n_terms, 1))
+        n_floats = mixture.n_terms * simulation.n_paths // len(blocks)
+        forms = [partial(simulation.apply, mixture.terms, [block]) for block in blocks]
+        sweeps = [Sweep(simulation, own, n_floats, 1 / len(blocks)) for own in forms]
+        return mixture.loadings, list(zip(blocks, sweeps))
 
     def _whitening(self, points: Array) -> Whitening:
         process, basis = self.simulation.process, self.simulation.cleaning.basis
-        return Whitening(
-            self.order.expand(points), process.order, process.stationary, basis
-        )
+        return Whitening(*self.order.polynomials(points), process.stationary, basis)
 
     @property
     def decisive(self) -> float:
@@ -67,22 +83,36 @@ class ARMALikelihoodRatio(LikelihoodRatio):
         null = self._whitening(points).forms(self.samples)
         return self.numerator + self.n_free / 2 * np.log(null)
 
+    def _own_forms(self, whitening: Whitening, points: Array, block: Any) -> Array:
+        """Q at each point for that point's paths."""
+        simulation, (ar, ma) = self.simulation, self.order.polynomials(points)
+        if simulation.is_shared and not simulation.cleaning.has_holes:
+            return whitening.own_forms(
+                simulation.process.presample(ar, block.before), block.during
+            )
+        paths = (
+            x
+            for rows in same_ar(ar, ar.shape[1])
+            for x in simulation.paths(block, ar[rows.start], ma[rows])
+        )
+        return np.vstack(
+            [whitening.forms(x, slice(k, k + 1)) for k, x in enumerate(paths)]
+        )
+
     def statistics(self, points: Array) -> tuple[Array, Array]:
-        simulation, sweep = self.simulation, self._cached(self._prepare)
-        whitening, simulated = self._whitening(points), []
-        for rows, ar, ma in same_ar(self.order.expand(points), self.order.lags[0]):
-            own, values = whitening.take(rows), []
-            for block, (weights, forms) in zip(sweep.blocks, sweep.by_block(ar, ma)):
-                if simulation.cleaning.has_holes or not simulation.is_shared:
-                    paths = enumerate(simulation.paths(block, ar, ma))
-                    null = np.vstack(
-                        [own.take(slice(k, k + 1)).forms(x) for k, x in paths]
-                    )
-                else:
-                    presample = simulation.process.presample(ar, block.before)
-                    null = own.own_forms(presample, block.during)
-                numerator = log_mixture(weights, forms, self.n_free)
-                values.append(numerator + self.n_free / 2 * np.log(null))
-            simulated.append(np.hstack(values))
+        (loadings, blocks), whitening = (
+            self._cached(self._prepare),
+            self._whitening(points),
+        )
+        simulated = []
+        for block, sweep in blocks:
+            batches = sweep(self.order.expand(points), _POINTS_IN_BATCH)
+            numerators = np.vstack(
+                [log_mixtures(*batch, loadings, self.n_free) for batch in batches]
+            )
+            simulated.append(
+                numerators
+                + self.n_free / 2 * np.log(self._own_forms(whitening, points, block))
+            )
         null = whitening.forms(self.samples)
-        return self.numerator + self.n_free / 2 * np.log(null), np.vstack(simulated)
+        return self.numerator + self.n_free / 2 * np.log(null), np.hstack(simulated)

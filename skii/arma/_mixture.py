@@ -1,19 +1,19 @@
 """The fixed alternatives of the likelihood ratio, and their likelihoods for many series."""
 
-from functools import lru_cache
-
 import numpy as np
 from scipy import fft
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 from scipy.stats import qmc
 
-from .._polynomials import from_partial
+from .._kernels import LANES, compiled, load, spread, store, vectors
+from .._polynomials import from_partial, with_leading_one
 from .._typing import Array
-from ..inference._criterion import for_this_job
+from ..auxiliary._products import add_products
+from ._inverse import TINY, start_responses, start_shocks
 from ._process import carry_over, start_factor
 from ._space import Order
-from ._whitening import Whitening
+from ._whitening import explained
 
 _MAX_ON_AXIS = 48
 _MAX_IN_PART = 40
@@ -41,8 +41,61 @@ def alternatives(order: Order, length: int) -> tuple[Array, Array]:
     return -parts[0], parts[1]
 
 
+def _periodogram_sums(series: Array, spectra: Array, *_: Array) -> Array:
+    """Weighted sums of each column's periodogram, shape (len(spectra), n_paths)."""
+    transform = fft.rfft(series.T, 2 * spectra.shape[1] - 2)
+    return spectra @ (transform.real**2 + transform.imag**2).T
+
+
+def _geometric_sums_loops(series: Array, _: Array, heads: Array, rates: Array) -> Array:
+    """The same from weights on the lagged products: ``heads``, and then a geometric decay."""
+    (length, n_paths), (n_parts, n_sums, n_lags) = series.shape, heads.shape
+    result, last = np.empty((n_parts * n_sums, n_paths)), n_lags - 1
+    x, products, tails = vectors(last + length), vectors(n_lags), vectors(n_parts + 3)
+    rates = np.append(rates, np.zeros(3))
+    for first in range(0, n_paths, LANES):
+        for t in range(length):
+            x[last + t] = load(series, (t, first))
+        for lag in range(n_lags):
+            products[lag] = spread(0)
+        add_products(x, last, length, products)
+        for part in range(0, n_parts, 4):
+            r, s, u, v = rates[part : part + 4]
+            a = b = c = d = a_sum = b_sum = c_sum = d_sum = spread(0)
+            for t in range(length):
+                now, lagged = x[last + t], x[t]
+                a, b, c, d = (
+                    r * a + lagged,
+                    s * b + lagged,
+                    u * c + lagged,
+                    v * d + lagged,
+                )
+                a_sum, b_sum, c_sum, d_sum = (
+                    a_sum + a * now,
+                    b_sum + b * now,
+                    c_sum + c * now,
+                    d_sum + d * now,
+                )
+            tails[part], tails[part + 1], tails[part + 2], tails[part + 3] = (
+                a_sum,
+                b_sum,
+                c_sum,
+                d_sum,
+            )
+        for part in range(n_parts):
+            for k in range(n_sums):
+                total = heads[part, k, last] * tails[part]
+                for lag in range(last):
+                    total = total + heads[part, k, lag] * products[lag]
+                store(result, (part * n_sums + k, first), total)
+    return result
+
+
+_geometric_sums = compiled(_geometric_sums_loops, add_products)(_periodogram_sums)
+
+
 class Mixture:
-    """The quadratic forms of all alternatives, as a few matrix products.
+    """The quadratic forms of all alternatives, as ``loadings`` on a few terms of each MA part.
 
     The sum of squares of the filtered series, run on for ever, is a weighted sum of
     its periodogram. Q is that, less the squares of a few linear functions of the
@@ -51,70 +104,71 @@ class Mixture:
     """
 
     def __init__(self, order: Order, stationary: bool, basis: Array) -> None:
-        length = len(basis)
-        self.n_fft = 2 * fft.next_fast_len(length, real=True)
-        ar_parts, ma_parts = alternatives(order, length)
-        gains = np.array([_cosine_terms(np.append(1, -ar)) for ar in ar_parts])
-        spectra, bases, loadings, scales = [], [], [], []
+        length, (n_ar, n_ma), size = len(basis), order.lags, max(order.lags)
+        ar, ma_parts = alternatives(order, length)
+        polynomials, starts = with_leading_one(-ar), start_shocks(ar, size, stationary)
+        lag_weights, bases, squares, scales = [], [], [], []
         for ma in ma_parts:
-            points = np.hstack([ar_parts, np.tile(ma, (len(ar_parts), 1))])
-            whitening = Whitening(points, order.lags, stationary, basis)
-            covariances = _autocovariances(-ma, length + max(order.lags) + 1)
-            spectra.append(self._spectral_weights(covariances, length, order.lags[0]))
-            rows = _linear_terms(whitening, covariances, max(order.lags))
-            bases.append(_row_space(rows.reshape(-1, length), 4 + 3 * rows.shape[1]))
-            loadings.append(rows @ bases[-1].T)
-            scales.append(whitening.scale)
-        self.spectra, self.size = np.vstack(spectra), len(ma_parts) * len(ar_parts)
+            covariances = _autocovariances(-ma, length + size + 1)
+            lag_weights.append(_lag_weights(covariances, length, n_ar))
+            coordinates, rows = _linear_terms(ma, n_ar, covariances[:size], basis)
+            loadings, own = _row_space(rows.reshape(-1, length))
+            loadings = np.tensordot(
+                polynomials, loadings.reshape(*rows.shape[:2], -1), 1
+            )
+            responses = starts @ start_responses(ar, np.tile(ma, (len(ar), 1)))
+            terms = np.tensordot(
+                polynomials,
+                coordinates[size:].reshape(n_ar + 1, -1, coordinates.shape[1]),
+                1,
+            )
+            fit, scale = explained(
+                np.hstack([responses @ coordinates[:size], terms]),
+                size,
+                length - basis.shape[1],
+            )
+            loadings = np.hstack([loadings[:, :size], fit @ loadings[:, size:]])
+            squares.append(loadings.swapaxes(1, 2) @ loadings)
+            bases.append(own)
+            scales.append(scale)
+        weights = np.array(lag_weights)
+        spectra = fft.rfft(weights, 2 * fft.next_fast_len(length, real=True)).real
+        spectra[..., 1:-1] *= 2
+        spectra = spectra.reshape(-1, spectra.shape[2]) / (2 * spectra.shape[2] - 2)
+        self._sums = _geometric_sums if n_ma <= 1 else _periodogram_sums
+        self._weights = (
+            spectra,
+            weights[..., : max(n_ar, 1) + 1].copy(),
+            -ma_parts.sum(axis=1),
+        )
         rank = max(map(len, bases))
-        stacked = np.vstack([np.pad(b, [(0, rank - len(b)), (0, 0)]) for b in bases])
         #: The functions of all MA parts are combinations of these few.
-        self.bases = _row_space(stacked, min(16 * rank, len(stacked) + 2))
-        self.combinations = stacked @ self.bases.T
+        self._combinations, self._bases = _row_space(
+            np.vstack([np.pad(b, [(0, rank - len(b)), (0, 0)]) for b in bases])
+        )
+        self._pairs = first, second = np.triu_indices(rank)
         padded = np.array(
-            [np.pad(x, [(0, 0), (0, 0), (0, rank - x.shape[2])]) for x in loadings]
+            [np.pad(x, [(0, 0), *[(0, rank - x.shape[2])] * 2]) for x in squares]
         )
-        self.pairs = first, second = np.triu_indices(rank)
-        squares = (padded.swapaxes(2, 3) @ padded)[..., first, second] * (
-            2 - (first == second)
+        gains = np.array([_cosine_terms(polynomial) for polynomial in polynomials])
+        parts = (
+            np.broadcast_to(gains, (len(ma_parts), *gains.shape)),
+            padded[..., first, second] * ((first == second) - 2),
         )
-        gains = np.broadcast_to(gains, (len(ma_parts), *gains.shape))
-        #: On the weighted sums of the periodogram, then on the products of the functions.
-        self.weights = (
-            np.concatenate([gains, -squares], axis=2) * np.array(scales)[..., None]
-        )
+        #: Shape (n_ma_parts, n_ar_parts, n_terms).
+        self.loadings = np.concatenate(parts, axis=2) * np.array(scales)[..., None]
+        self.n_terms = self.loadings.shape[0] * self.loadings.shape[2]
 
-    def _spectral_weights(self, covariances: Array, length: int, n_ar: int) -> Array:
-        """Weights on the periodogram for each lag of the AR polynomial's square."""
-        lags = np.arange(length)
-        shifts = np.arange(n_ar + 1)[:, None]
-        weights = (covariances[lags + shifts] + covariances[np.abs(lags - shifts)]) / 2
-        weights[:, 1:] *= 2
-        spectrum = fft.rfft(weights, self.n_fft).real / self.n_fft
-        spectrum[:, 1:-1] *= 2
-        return spectrum
+    def terms(self, series: Array) -> Array:
+        """Shape (n_terms, n_paths), from series of shape (n_timesteps, n_paths).
 
-    def forms(self, series: Array) -> Array:
-        """Shape (n_alternatives, n_paths), from series of shape (n_timesteps, n_paths)."""
-        transform = np.ascontiguousarray(fft.rfft(series, self.n_fft, axis=0))
-        squares = np.square(transform.view(float), out=transform.view(float))
-        totals = self.spectra @ (squares[:, ::2] + squares[:, 1::2])
-        shape = len(self.weights), -1, series.shape[1]
-        reduced = (self.combinations @ (self.bases @ series)).reshape(shape)
-        products = reduced[:, self.pairs[0]] * reduced[:, self.pairs[1]]
-        terms = np.concatenate([totals.reshape(shape), products], axis=1)
-        return (self.weights @ terms).reshape(self.size, -1)
-
-
-@lru_cache(maxsize=1)
-def _small_mixture(
-    order: Order, stationary: bool, length: int, basis: bytes
-) -> Mixture:
-    return Mixture(
-        order,
-        stationary,
-        np.frombuffer(basis).reshape(length, len(basis) // 8 // length),
-    )
+        Each MA part has its sums of the periodogram, then the products of its functions.
+        """
+        shape = len(self.loadings), -1, series.shape[1]
+        sums = self._sums(series, *self._weights).reshape(shape)
+        linear = (self._combinations @ (self._bases @ series)).reshape(shape)
+        products = linear[:, self._pairs[0]] * linear[:, self._pairs[1]]
+        return np.hstack([sums, products]).reshape(self.n_terms, -1)
 
 
 def _cosine_terms(polynomial: Array) -> Array:
@@ -129,42 +183,51 @@ def _autocovariances(ar: Array, count: int) -> Array:
     first = factor @ factor[0]
     polynomial = np.append(1, -ar)
     forcing = np.append(lfilter(polynomial, [1.0], first), np.zeros(count))[:count]
-    return lfilter([1.0], polynomial, forcing)
+    return lfilter([1.0], polynomial, forcing + TINY)
 
 
-def mixture_of(order: Order, stationary: bool, basis: Array) -> Mixture:
-    """A study asks for the same mixture many times: keep the last, if it is small."""
-    key = order, stationary, len(basis), basis.tobytes()
-    if len(basis) * max(basis.shape[1], 1) > 2000:
-        return for_this_job(key, lambda: Mixture(order, stationary, basis))
-    return _small_mixture(*key)
+def _lag_weights(covariances: Array, length: int, n_ar: int) -> Array:
+    """Weights on the series' lagged products, for each lag of the AR polynomial's square."""
+    lags, shifts = np.arange(length), np.arange(n_ar + 1)[:, None]
+    weights = covariances[lags + shifts] + covariances[np.abs(lags - shifts)]
+    weights[:, 0] /= 2
+    return weights
 
 
-def _linear_terms(whitening: Whitening, covariances: Array, size: int) -> Array:
-    """Rows R such that Q / scale is the unending sum of squares less ``|R x|^2``.
+def _linear_terms(
+    ma: Array, n_ar: int, covariances: Array, basis: Array
+) -> tuple[Array, Array]:
+    """What the alternatives with this MA part need, for each lag of their AR part.
 
-    The points share their MA part. The shape is (n_points, n_rows, n_timesteps).
+    Their columns are combinations of the first few impulses and the lags of ``basis``, each
+    filtered by the MA part. The first result gives these in orthonormal coordinates. The
+    second has shape (n_ar + 1, n_rows, n_timesteps): rows whose squares add up to the filtered
+    series' run past the end, and then rows that give its coordinates.
     """
-    numerators, denominator = whitening.numerators, whitening.denominators[0]
-    last = np.eye(size, whitening.rows.shape[2])[:, ::-1]
-    rows = np.concatenate(
-        [np.broadcast_to(last, (len(numerators), *last.shape)), whitening.rows], 1
+    size, length, denominator = len(covariances), len(basis), np.append(1, ma)
+    lagged = [np.pad(basis, [(lag, 0), (0, 0)])[:length].T for lag in range(n_ar + 1)]
+    columns = lfilter(
+        [1.0], denominator, np.vstack([np.eye(size, length), *lagged]) + TINY
     )
-    # Filtering in reverse time applies the transpose of the filter. The tiny constant keeps
-    # values that die out from becoming subnormal, which is slow.
-    inverted = lfilter([1.0], denominator, rows[..., ::-1] + 1e-100)[..., ::-1]
-    rows = inverted.copy()
-    for lag in range(1, numerators.shape[1]):
-        rows[..., :-lag] += numerators[:, lag, None, None] * inverted[..., lag:]
-    state = carry_over(numerators[:, 1:], size) @ last
-    state -= carry_over(denominator[1:], size) @ rows[:, :size]
-    rows[:, :size] = np.linalg.cholesky(toeplitz(covariances[:size])).T @ state
-    return rows
+    axes, triangle = np.linalg.qr(columns.T)
+    # Filtering in reverse time applies the transpose of the filter.
+    last = np.eye(size, length)
+    inverted = lfilter([1.0], denominator, np.vstack([last, axes.T[:, ::-1]]) + TINY)[
+        :, ::-1
+    ]
+    rows = np.zeros((n_ar + 1, *inverted.shape))
+    for lag, own in enumerate(rows):
+        own[:, : length - lag] = inverted[:, lag:]
+    state = carry_over(np.eye(n_ar + 1)[:, 1:], size) @ last[:, ::-1]
+    state -= carry_over(ma, size) @ rows[:, :size]
+    rows[:, :size] = np.linalg.cholesky(toeplitz(covariances)).T @ state
+    return triangle.T, rows
 
 
-def _row_space(rows: Array, count: int) -> Array:
-    """Orthonormal rows that span ``rows``, from ``count`` random combinations or more."""
-    mixed = np.random.default_rng(0).standard_normal((count, len(rows))) @ rows
-    _, values, right = np.linalg.svd(mixed, full_matrices=False)
-    rank = max(int(np.sum(values > 1e-14 * values[0])), 1)
-    return right[:rank] if rank < count - 1 else _row_space(rows, 2 * count)
+def _row_space(rows: Array) -> tuple[Array, Array]:
+    """Two factors of ``rows``, the second with as few rows as rounding error allows."""
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True) + 1e-50
+    rows = rows / lengths
+    left, values, _ = np.linalg.svd(np.linalg.qr(rows.T, "r").T, full_matrices=False)
+    left = left[:, : max(int(np.sum(values > 1e-14 * values[0])), 1)]
+    return lengths * left, left.T @ rows

@@ -7,12 +7,12 @@ along their first axis and paths along their last.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import hankel
 from scipy.signal import lfilter
 
-from .._kernels import compiled
 from .._polynomials import from_partial, to_partial
 from .._random import ErrorLaw, Stream, draw_seed, generator
 from .._typing import Array, RandomState
@@ -51,34 +51,23 @@ def carry_over(coefficients: Array, size: int) -> Array:
     return padded[..., np.add.outer(np.arange(size), np.arange(size))]
 
 
-def _autoregress_loops(ar: Array, presample: Array, shocks: Array) -> Array:
-    n_before, n_paths = presample.shape
-    paths = np.empty((n_before + len(shocks), n_paths))
-    paths[:n_before] = presample
-    for t in range(len(shocks)):
-        current, shock = paths[n_before + t], shocks[t]
-        for p in range(n_paths):
-            current[p] = shock[p]
-        for lag in range(len(ar)):
-            earlier, coefficient = paths[n_before + t - 1 - lag], ar[lag]
-            for p in range(n_paths):
-                current[p] += coefficient * earlier[p]
-    return paths
-
-
-@compiled(_autoregress_loops)
 def autoregress(ar: Array, presample: Array, shocks: Array) -> Array:
     """The path of w, presample (oldest first) included."""
     # A block of periods is linear in the values before it and its own shocks, and one
     # matrix product for all paths is faster than filtering each.
     size = len(presample)
-    unit = np.eye(size + _BLOCK)
-    weights = _filter(ar, unit[:size], unit[size:])[size:]
+    weights = _block_weights(ar.tobytes(), size)
     path = np.concatenate([presample, shocks])
     for start in range(0, len(shocks), _BLOCK):
         window = path[start : start + size + _BLOCK]
         window[size:] = weights[: len(window) - size, : len(window)] @ window
     return path
+
+
+@lru_cache(maxsize=8)
+def _block_weights(ar: bytes, size: int) -> Array:
+    unit = np.eye(size + _BLOCK)
+    return _filter(np.frombuffer(ar), unit[:size], unit[size:])[size:]
 
 
 def _filter(ar: Array, presample: Array, shocks: Array) -> Array:
@@ -87,30 +76,6 @@ def _filter(ar: Array, presample: Array, shocks: Array) -> Array:
     state = carry_over(ar, len(ar)) @ presample[::-1][: len(ar)]
     path, _ = lfilter([1.0], np.append(1, -ar), shocks, axis=0, zi=state)
     return np.concatenate([presample, path])
-
-
-def _moving_average_loops(ma: Array, paths: Array, n_before: int) -> Array:
-    n_paths = paths.shape[1]
-    result = np.empty((len(paths) - n_before, n_paths))
-    for t in range(len(result)):
-        out, current = result[t], paths[n_before + t]
-        for p in range(n_paths):
-            out[p] = current[p]
-        for lag in range(len(ma)):
-            earlier, coefficient = paths[n_before + t - 1 - lag], ma[lag]
-            for p in range(n_paths):
-                out[p] += coefficient * earlier[p]
-    return result
-
-
-@compiled(_moving_average_loops)
-def moving_average(ma: Array, path: Array, n_before: int) -> Array:
-    """x from a path of w that begins with ``n_before`` presample values."""
-    series = path[n_before:].copy()
-    for lag, coefficient in enumerate(ma, start=1):
-        if coefficient:
-            series += coefficient * path[n_before - lag : len(path) - lag]
-    return series
 
 
 @dataclass(frozen=True)
@@ -139,24 +104,39 @@ class Process:
         return (self.n_lags + burn_in) * self.stationary
 
     def draw(
-        self, n_timesteps: int, *batches: tuple[np.random.Generator, int]
-    ) -> Shocks:
-        """Shocks for the paths of some (generator, n_paths) pairs, side by side."""
-        n_rows = self.n_before + n_timesteps
-        draws = np.empty((n_rows, sum(n_paths for _, n_paths in batches)))
-        columns = iter(draws.T)
+        self,
+        n_timesteps: int,
+        *batches: tuple[np.random.Generator, int],
+        width: int | None = None,
+    ) -> list[Shocks]:
+        """Shocks for the paths of some (generator, n_paths) pairs, in blocks of ``width`` paths."""
+        n_rows, total = (
+            self.n_before + n_timesteps,
+            sum(n_paths for _, n_paths in batches),
+        )
+        width = width or total
+        blocks = [
+            np.empty((n_rows, min(width, total - k))) for k in range(0, total, width)
+        ]
+        done, step = 0, max(1_000_000 // n_rows, 1)
         for rng, n_paths in batches:
-            block = max(1_000_000 // n_rows, 1)
-            for start in range(0, n_paths, block):
-                for path in self.law.draw(rng, (min(block, n_paths - start), n_rows)):
-                    next(columns)[:] = path
-        return Shocks(draws[: self.n_before], draws[self.n_before :])
+            for start in range(0, n_paths, step):
+                paths = self.law.draw(rng, (min(step, n_paths - start), n_rows))
+                while len(paths):
+                    room = blocks[done // width][:, done % width :][:, : len(paths)]
+                    room[:], paths = paths[: room.shape[1]].T, paths[room.shape[1] :]
+                    done += room.shape[1]
+        return [
+            Shocks(block[: self.n_before], block[self.n_before :]) for block in blocks
+        ]
 
     def presample(self, ar: Array, before: Array) -> Array:
-        """The values of w before the sample, oldest first."""
+        """The values of w before the sample, oldest first. ``ar`` may have several rows."""
         size = self.n_lags
         if not self.stationary:
-            return np.zeros((size, before.shape[1]))
+            return np.zeros((*ar.shape[:-1], size, before.shape[1]))
+        if len(before) > size and ar.ndim > 1:
+            return np.array([self.presample(row, before) for row in ar])
         start = start_factor(ar, size) @ before[:size]
         if len(before) == size:
             return start
@@ -173,7 +153,7 @@ class Process:
     ) -> Array:
         """Data of shape (n_series, length), or one series as a vector."""
         rng = generator(draw_seed(random_state), Stream.DATA)
-        shocks = self.draw(length, (rng, check_count(n_series, "n_series", length)))
+        (shocks,) = self.draw(length, (rng, check_count(n_series, "n_series", length)))
         series = self.run(point, shocks)
         return series[0] if n_series is None else series
 

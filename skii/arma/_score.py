@@ -22,9 +22,7 @@ e_{t-1} + r e_{t-2} + r^2 e_{t-3} + ..., at r = -0.9 and 0.9.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.signal import lfilter
 
-from .._kernels import compiled
 from .._polynomials import multiply, with_leading_one
 from .._typing import Array
 from ..inference._criterion import Score
@@ -32,6 +30,7 @@ from ..inference._monte_carlo import MonteCarloTest
 from ._inverse import Data, Inverse
 from ._shocks import Source
 from ._space import ARMASpace
+from ._sums import Residuals, sums
 from ._weights import reweight
 
 RATES = np.array([-0.9, 0.9])
@@ -40,123 +39,6 @@ _NEXT_LAG_WEIGHT = 0.02
 _RIDGE = 1e-11
 _MAX_EXTRA_LAGS = 12
 _FLOATS_IN_CHUNK, _FLOATS_IN_BLOCK = 400_000, 50_000
-
-
-def _recur(
-    e: Array, a: Array, phi: Array, out: Array, first: float, second: float
-) -> tuple[float, float]:
-    """Run the autoregression into ``out``, and give Q_r at two rates on the way."""
-    z1 = z2 = z3 = z4 = x = y = x_sum = y_sum = x_norm = y_norm = 0.0
-    phi1, phi2, phi3, phi4 = phi[0], phi[1], phi[2], phi[3]
-    for t in range(len(e)):
-        z = e[t]
-        for lag in range(4, min(len(phi), t)):
-            z += phi[lag] * out[t - 1 - lag]
-        # The newest value comes last, so that only one step waits for it.
-        z = z + phi4 * z4 + phi3 * z3 + phi2 * z2 + phi1 * z1
-        out[t], z1, z2, z3, z4 = z, z, z1, z2, z3
-        x_sum, x_norm = x_sum + a[t] * x, x_norm + (a[t] * x) ** 2
-        y_sum, y_norm = y_sum + a[t] * y, y_norm + (a[t] * y) ** 2
-        x, y = first * x + e[t], second * y + e[t]
-    return x_sum**2 / x_norm, y_sum**2 / y_norm
-
-
-def _sums_loops(
-    residuals: Array,
-    weights: Array,
-    recursions: Array,
-    period: int,
-    lags: Array,
-    rates: Array,
-    slopes: bool,
-) -> tuple[Array, Array, Array]:
-    (n, length), n_lags, depth = residuals.shape, len(lags), np.abs(lags).max()
-    score, gram = np.empty((n_lags, n)), np.zeros((n_lags, n_lags, n))
-    guards, means = np.empty((2, n)), np.empty(n_lags)
-    a, driven = np.empty(length), np.zeros((2, depth + length))
-    plain, seasonal = driven[0, depth:], driven[1, depth:]
-    for p in range(n):
-        e, w, phi = (
-            residuals[p],
-            weights[p % len(weights)],
-            recursions[p % len(recursions)],
-        )
-        total = mass = 0.0
-        for t in range(length):
-            total += w[t] * e[t]
-            mass += w[t]
-        shift = total / mass
-        for t in range(length):
-            a[t] = w[t] * (e[t] - shift)
-        guards[0, p], guards[1, p] = _recur(e, a, phi[0], plain, rates[0], rates[1])
-        for t in range(length * slopes):
-            a[t] = np.sqrt(w[t])
-        for t in range(length * (period > 1)):
-            seasonal[t] = e[t]
-            for k in range(min(phi.shape[1], t // period)):
-                seasonal[t] += phi[1, k] * seasonal[t - (k + 1) * period]
-        for i in range(n_lags):
-            z, total = driven[int(lags[i] < 0), depth - abs(lags[i]) :], 0.0
-            for t in range(length):
-                total += w[t] * z[t]
-            mean = means[i] = total / mass
-            total = square = 0.0
-            for t in range(length):
-                term = a[t] * (z[t] - mean)
-                total += term
-                square += term * term
-            score[i, p], gram[i, i, p] = total, square
-            for j in range(i):
-                other = driven[int(lags[j] < 0), depth - abs(lags[j]) :]
-                centre, total = means[j], 0.0
-                for t in range(length):
-                    total += a[t] * a[t] * (z[t] - mean) * (other[t] - centre)
-                gram[i, j, p] = total
-    return score, gram, guards
-
-
-@compiled(_sums_loops, _recur, sums=True)
-def _sums(
-    residuals: Array,
-    weights: Array,
-    recursions: Array,
-    period: int,
-    lags: Array,
-    rates: Array,
-    slopes: bool,
-) -> tuple[Array, Array, Array]:
-    """S, the lower triangle of G, and both Q_r, with the paths along their last axis.
-
-    ``residuals`` has shape (n_paths, n_timesteps); ``weights`` and ``recursions`` have a row
-    for each path, or one for all. The residuals drive two autoregressions, the second in
-    steps of ``period``. z holds ``lags`` of the first, and where they are negative, of the second.
-    With ``slopes``, sum w z z' takes the place of G.
-    """
-    e, shares = residuals, weights / weights.sum(axis=1, keepdims=True)
-    shares, depth = np.broadcast_to(shares, e.shape), np.abs(lags).max()
-    a = weights * (e - np.einsum("pt,pt->p", shares, e)[:, None])
-    driven, count = (
-        np.zeros((1 + (period > 1), len(e), depth + e.shape[1])),
-        len(e) // len(recursions),
-    )
-    for k, pair in enumerate(recursions):
-        own = slice(k * count, (k + 1) * count)
-        for out, recursion, step in zip(driven, pair, (1, period)):
-            polynomial = np.zeros(1 + step * len(recursion))
-            polynomial[::step] = np.append(1, -recursion)
-            out[own, depth:] = lfilter([1.0], np.trim_zeros(polynomial), e[own])
-    terms = np.empty((len(e), len(lags), e.shape[1]))
-    for lag, term in zip(lags, terms.swapaxes(0, 1)):
-        z = driven[int(lag < 0), :, depth - abs(lag) : -abs(lag)]
-        np.subtract(z, np.einsum("pt,pt->p", shares, z)[:, None], out=term)
-        term *= np.sqrt(weights) if slopes else a
-    guards = np.empty((len(rates), len(e)))
-    for guard, rate in zip(guards, rates):
-        term = lfilter([1.0], [1.0, -rate], e[:, :-1])
-        term *= a[:, 1:]
-        guard[:] = term.sum(axis=1) ** 2 / np.einsum("pt,pt->p", term, term)
-    gram = np.moveaxis(terms @ terms.swapaxes(1, 2), 0, 2)
-    return terms.sum(axis=2).T, gram, guards
 
 
 def _whiten(gram: Array, score: Array) -> None:
@@ -184,7 +66,7 @@ class ScoreStatistic(Score):
         )
         self.block_width = max(_FLOATS_IN_BLOCK // len(data.values), 1)
         self.chunk_size = int(
-            np.clip(_FLOATS_IN_CHUNK // (len(data.values) * width), 1, 64)
+            np.clip(_FLOATS_IN_CHUNK // (len(data.values) * width), 1, 128)
         )
 
     def parts(
@@ -195,41 +77,33 @@ class ScoreStatistic(Score):
         Their last two axes are (n_points, n_samples + n_replications).
         """
         order, inverse = self.space.order, Inverse(*self.space.split(points), self.data)
-        recursions = np.zeros((len(points), 2, max(points.shape[1], 4)))
+        recursions = np.zeros(
+            (len(points), 2, max(order.ar + order.ma, sum(order.counts[2:])), 1)
+        )
         lags, factors = [], order.factors(points)
-        for k, step in enumerate((1, -order.period)):
+        for k, step in enumerate((1, -order.period)[: 1 + order.is_seasonal]):
             ar, ma = factors[2 * k : 2 * k + 2]
             terms = multiply(with_leading_one(-ar), with_leading_one(ma))[:, 1:]
-            recursions[:, k, : terms.shape[1]] = -terms
+            recursions[:, k, : terms.shape[1], 0] = -terms
             lags += [step * (lag + 1) for lag in range(terms.shape[1])]
-        used = np.array([*lags, *extra])
-
-        def sums(fit: tuple[Array, Array], recursions: Array) -> tuple[Array, ...]:
-            residuals, weights = map(inverse.in_time, fit)
-            return _sums(
-                residuals, weights, recursions, order.period, used, RATES, slopes
-            )
+        options = order.period, np.array([*lags, *extra]), RATES, slopes
 
         fits = [reweight(u, inverse.rows) for u in inverse.of_data().swapaxes(0, 1)]
-        parts = [
-            np.stack(part, -1) for part in zip(*(sums(f, recursions) for f in fits))
+        # The data have one path at each point, so there the points take the place of paths.
+        seen = (Residuals.given(*map(inverse.in_time, fit)) for fit in fits)
+        columns = [
+            [
+                part[..., 0, :, None]
+                for part in sums(*e, recursions.swapaxes(0, 3), *options)
+            ]
+            for e in seen
         ]
         if simulate:
             blocks = self._cached(lambda: self.simulation.draw(self.block_width))
-            drawn = [
-                sums(fit, recursion[None])
-                for recursion, of_point in zip(
-                    recursions, self.simulation.residuals(blocks, inverse, fits[0])
-                )
-                for fit in of_point
-            ]
-            parts = [
-                np.concatenate(
-                    [seen, np.concatenate(rest, -1).reshape(*seen.shape[:-1], -1)], -1
-                )
-                for seen, rest in zip(parts, zip(*drawn))
-            ]
-        return parts
+            for block in self.simulation.residuals(blocks, inverse, fits[0]):
+                drawn = (sums(*e, recursions[own], *options) for own, e in block)
+                columns.append([np.concatenate(part, -2) for part in zip(*drawn)])
+        return [np.concatenate(part, -1) for part in zip(*columns)]
 
     @property
     def decisive(self) -> float:
@@ -269,10 +143,10 @@ class ScoreStatistic(Score):
         values = (score[:n] ** 2).sum(axis=0)
         if extra:
             more = (values + score[n:] ** 2) / 2 + np.log(_NEXT_LAG_WEIGHT)
-            terms = [values / 2, *more, *guards / 2 - np.log(len(RATES))]
-            values = 2 * np.logaddexp.reduce(terms) - 2 * np.log(
-                2 + _NEXT_LAG_WEIGHT * len(extra)
-            )
+            terms = np.array([values / 2, *more, *guards / 2 - np.log(len(RATES))])
+            top = terms.max(axis=0)
+            total = np.exp(np.maximum(terms - top, -50)).sum(axis=0)
+            values = 2 * (top + np.log(total / (2 + _NEXT_LAG_WEIGHT * len(extra))))
         return np.maximum(values, self.aim_weight * own)
 
     def _aimed(self, points: Array, score: Array, gram: Array, simulate: bool) -> Array:

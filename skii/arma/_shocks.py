@@ -1,24 +1,32 @@
 """Where the shocks of the replications come from."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._kernels import compiled
+from .._kernels import LANES, compiled, load, spread, store
 from .._random import Stream, generator
 from .._typing import Array
+from ..auxiliary._products import moments_of
 from ..inference._monte_carlo import MonteCarloTest
 from ..inputs._options import check_memory
 from ._cleaning import Cleaning
 from ._inverse import Data, Inverse
-from ._process import Process, Shocks, autoregress, moving_average
+from ._paths import line_paths, path_moments
+from ._process import Process, Shocks
+from ._sums import Residuals
 from ._weights import projector, reweight
 
-_FLOATS_IN_BLOCK = 250_000
+_FLOATS_IN_BLOCK, _ROWS_AT_ONCE = 250_000, 3
 # A residual that the fit has all but absorbed says nothing of its shock's size.
 _MAX_LEVERAGE = 0.9
+
+
+def _joined(blocks: list[Array]) -> Array:
+    return blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=-1)
 
 
 class Source(ABC):
@@ -54,11 +62,10 @@ class Source(ABC):
     def n_floats(self) -> int:
         return self.n_paths * (self.cleaning.n_timesteps + self.process.n_before)
 
-    def _blocks(self, max_width: int | None) -> list[slice]:
-        width = max(_FLOATS_IN_BLOCK // self.cleaning.n_timesteps, 8)
-        count = -(-self.n_paths // min(width, max_width or width))
-        ends = np.linspace(0, self.n_paths, count + 1).astype(int)
-        return list(map(slice, ends, ends[1:]))
+    def _width(self, limit: int | None) -> int:
+        """How many paths make a block."""
+        width = _FLOATS_IN_BLOCK // self.cleaning.n_timesteps
+        return max(min(width, limit or width) // LANES, 1) * LANES
 
     @abstractmethod
     def draw(self, max_width: int | None = None) -> list[Any]:
@@ -71,10 +78,10 @@ class Source(ABC):
     @abstractmethod
     def residuals(
         self, blocks: list[Any], inverse: Inverse, own: tuple[Array, Array]
-    ) -> Iterator[Iterator[tuple[Array, Array]]]:
-        """For each point and block, residuals (n_paths, length) and their weights.
+    ) -> Iterator[Iterable[tuple[slice, Residuals]]]:
+        """For each block, the next few points and their residuals.
 
-        ``own`` holds those of the first sample, each of shape (n_points, length).
+        ``own`` holds the first sample's residuals and weights, of shape (n_points, length).
         """
 
     def apply(
@@ -84,17 +91,34 @@ class Source(ABC):
         ar: Array,
         ma: Array,
     ) -> Array:
-        """``function`` of the cleaned paths, shape (len(ma), n_outputs, n_paths)."""
+        """``function`` of the cleaned paths of each line, and each of its MA rows.
+
+        Shapes: (n_lines, p) and (n_lines, n_rows, q) to (n_lines, n_rows, n_outputs, n_paths).
+        """
         parts = [
-            np.stack([function(paths) for paths in self.paths(block, ar, ma)])
+            np.array(
+                [[*map(function, self.paths(block, *line))] for line in zip(ar, ma)]
+            )
             for block in blocks
         ]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
+        return _joined(parts)
+
+    def moments(self, span: int) -> Callable[[Array, Array], Array]:
+        """Draw, and give the function that applies ``moments_of``."""
+        return partial(self.apply, lambda paths: moments_of(paths, span), self.draw())
 
     def _run(self, shocks: Shocks, ar: Array, ma: Array) -> Iterator[Array]:
-        path = autoregress(ar, self.process.presample(ar, shocks.before), shocks.during)
-        for row in ma:
-            yield self.cleaning(moving_average(row, path, self.process.n_lags))
+        presample, cleaning = self.process.presample(ar, shocks.before), self.cleaning
+        basis = (
+            np.empty((cleaning.n_timesteps, 0))
+            if cleaning.has_holes
+            else cleaning.basis
+        )
+        for start in range(0, len(ma), _ROWS_AT_ONCE):
+            paths = line_paths(
+                presample, shocks.during, ar, ma[start : start + _ROWS_AT_ONCE], basis
+            )
+            yield from map(cleaning, paths) if cleaning.has_holes else paths
 
 
 class LawDraws(Source):
@@ -102,52 +126,67 @@ class LawDraws(Source):
 
     def draw(self, max_width: int | None = None) -> list[Shocks]:
         batches = [(generator(self.seed, s), n) for s, n in self.counts.items()]
-        shocks = self.process.draw(self.cleaning.n_timesteps, *batches)
-        return [
-            Shocks(shocks.before[:, block], shocks.during[:, block])
-            for block in self._blocks(max_width)
-        ]
+        return self.process.draw(
+            self.cleaning.n_timesteps, *batches, width=self._width(max_width)
+        )
+
+    def moments(self, span: int) -> Callable[[Array, Array], Array]:
+        if self.cleaning.has_holes:
+            return super().moments(span)
+        blocks, presample, basis = (
+            self.draw(),
+            self.process.presample,
+            self.cleaning.basis,
+        )
+        return lambda ar, ma: _joined(
+            [
+                path_moments(presample(ar, b.before), b.during, ar, ma, basis, span)
+                for b in blocks
+            ]
+        )
 
     def paths(self, block: Shocks, ar: Array, ma: Array) -> Iterator[Array]:
         return self._run(block, ar, ma)
 
     def residuals(
         self, blocks: list[Shocks], inverse: Inverse, own: tuple[Array, Array]
-    ) -> Iterator[Iterator[tuple[Array, Array]]]:
-        def at(k: int, block: Shocks) -> tuple[Array, Array]:
-            presample = self.process.presample(inverse.ar[k], block.before)
-            filtered = inverse.of_paths(k, presample, block.during)
-            return reweight(filtered, inverse.rows[k : k + 1])
+    ) -> Iterator[Iterable[tuple[slice, Residuals]]]:
+        def at(k: int, block: Shocks) -> tuple[slice, Residuals]:
+            presample, point = (
+                self.process.presample(inverse.ar[k], block.before),
+                slice(k, k + 1),
+            )
+            fit = reweight(
+                inverse.of_paths(k, presample, block.during), inverse.rows[point]
+            )
+            return point, Residuals.given(*map(inverse.in_time, fit))
 
-        for k in range(len(inverse.ar)):
-            yield (at(k, block) for block in blocks)
-
-
-def _flip_loops(signs: Array, sizes: Array, rows: Array, solver: Array) -> Array:
-    length, fit = len(sizes), np.empty(len(rows))
-    flipped = np.empty((len(signs), length))
-    for p in range(len(signs)):
-        out, sign = flipped[p], signs[p]
-        for t in range(length):
-            out[t] = sizes[t] * sign[t]
-        for term in range(len(rows)):
-            weights, total = solver[term], 0.0
-            for t in range(length):
-                total += weights[t] * out[t]
-            fit[term] = total
-        for term in range(len(rows)):
-            row, coefficient = rows[term], fit[term]
-            for t in range(length):
-                out[t] -= coefficient * row[t]
-    return flipped
+        for block in blocks:
+            yield map(partial(at, block=block), range(len(inverse.ar)))
 
 
-@compiled(_flip_loops, sums=True)
-def _flip(signs: Array, sizes: Array, rows: Array, solver: Array) -> Array:
-    """Sizes with each row of signs, less their fit on ``rows``."""
-    flipped = signs[:, : len(sizes)] * sizes
-    flipped -= flipped @ solver.T @ rows
-    return flipped
+def _signed_sums_loops(terms: Array, signs: Array) -> Array:
+    result = np.empty((len(terms), signs.shape[1]))
+    for row in range(0, len(terms), 3):
+        second, third = min(row + 1, len(terms) - 1), min(row + 2, len(terms) - 1)
+        for first in range(0, signs.shape[1], LANES):
+            a = b = c = spread(0)
+            for t in range(terms.shape[1]):
+                sign = load(signs, (t, first))
+                a, b, c = (
+                    a + terms[row, t] * sign,
+                    b + terms[second, t] * sign,
+                    c + terms[third, t] * sign,
+                )
+            store(result, (row, first), a)
+            store(result, (second, first), b)
+            store(result, (third, first), c)
+    return result
+
+
+@compiled(_signed_sums_loops)
+def _signed_sums(terms: Array, signs: Array) -> Array:
+    return terms @ signs[: terms.shape[1]].astype(float)
 
 
 class SignFlips(Source):
@@ -174,8 +213,8 @@ class SignFlips(Source):
             )
             for stream, count in self.counts.items()
         ]
-        signs = 2 * np.vstack(coins) - 1
-        return [signs[block] for block in self._blocks(max_width)]
+        signs, width = 2 * np.vstack(coins) - 1, self._width(max_width)
+        return [signs[k : k + width].T.copy() for k in range(0, len(signs), width)]
 
     @staticmethod
     def _sizes(
@@ -198,15 +237,42 @@ class SignFlips(Source):
         for row, own in zip(
             ma, sizes[:, np.minimum(np.cumsum(observed) - observed, sizes.shape[1] - 1)]
         ):
-            shocks = own[:, None] * block.T
+            shocks = own[:, None] * block
             yield from self._run(Shocks(shocks[:size], shocks[size:]), ar, row[None])
 
     def residuals(
         self, blocks: list[Array], inverse: Inverse, own: tuple[Array, Array]
-    ) -> Iterator[Iterator[tuple[Array, Array]]]:
-        for sizes, solver, rows, weights in zip(
-            *self._sizes(inverse, *own), inverse.rows, own[1]
-        ):
-            yield (
-                (_flip(block, sizes, rows, solver), weights[None]) for block in blocks
+    ) -> Iterator[Iterable[tuple[slice, Residuals]]]:
+        (sizes, solver), weights = self._sizes(inverse, *own), inverse.in_time(own[1])
+        # The fit of c, and the weighted mean of what it leaves, are both linear in the signs.
+        shares = (
+            own[1]
+            * (np.arange(sizes.shape[1]) >= inverse.n_lags)
+            / weights.sum(axis=1, keepdims=True)
+        )[:, None]
+        terms = np.hstack(
+            [solver, shares - shares @ inverse.rows.swapaxes(1, 2) @ solver]
+        )
+        terms *= sizes[:, None]
+        sizes, rows = (
+            inverse.in_time(sizes).copy(),
+            inverse.in_time(inverse.rows).swapaxes(1, 2).copy(),
+        )
+        for block in blocks:
+            linear = _signed_sums(terms.reshape(-1, terms.shape[2]), block).reshape(
+                *terms.shape[:2], -1
             )
+            signs = inverse.in_time(block[: terms.shape[2]].T).T
+            yield [
+                (
+                    slice(None),
+                    Residuals(
+                        signs,
+                        sizes,
+                        rows,
+                        linear[:, :-1],
+                        weights[..., None],
+                        linear[:, -1],
+                    ),
+                )
+            ]

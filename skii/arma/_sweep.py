@@ -5,17 +5,18 @@ it is a quadratic polynomial in them. Such a polynomial is known everywhere from
 values at a few anchors: -1, 0 and 1 for a single coefficient.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
-from itertools import combinations
+from itertools import combinations, groupby
+from typing import Any
 
 import numpy as np
 
 from .._typing import Array
 from ._shocks import Source
 
-_FORMS_IN_BLOCK = 250_000
-_MAX_REMEMBERED_FLOATS = 40_000_000
+_FLOATS_AT_ONCE = 400_000
+_MAX_REMEMBERED_FLOATS = 30_000_000
 # With room for fewer AR values than this, each would be gone before the search came back.
 _FEWEST_REMEMBERED = 10
 
@@ -36,53 +37,90 @@ def _anchors(n_ma: int) -> tuple[Array, Array]:
     return anchors, np.linalg.inv(_monomials(anchors))
 
 
-def same_ar(points: Array, n_ar: int) -> Iterator[tuple[slice, Array, Array]]:
-    """Runs of points that share their AR part: the rows, that part, the MA parts."""
+def same_ar(points: Array, n_ar: int) -> list[slice]:
+    """Runs of points that share their AR part."""
     changes = np.any(points[1:, :n_ar] != points[:-1, :n_ar], axis=1)
-    starts = [0, *(np.flatnonzero(changes) + 1), len(points)]
-    for start, stop in zip(starts, starts[1:]):
-        yield slice(start, stop), points[start, :n_ar], points[start:stop, n_ar:]
+    starts = [0, *(np.flatnonzero(changes) + 1).tolist(), len(points)]
+    return list(map(slice, starts, starts[1:]))
 
 
 class Sweep:
-    """``n_forms`` quadratic forms in the paths, at any MA coefficients.
+    """Quadratic forms in the paths, at any coefficients.
 
-    A search comes back to the same AR values round after round, so the forms at the
-    anchors are remembered, as far as memory allows.
+    ``forms(ar, ma)`` takes shapes (n_lines, p) and (n_lines, n_rows, q), and gives
+    (n_lines, n_rows, n_forms, n_paths): ``n_floats`` for each row. A search comes back to the
+    same AR values round after round, so the forms at the anchors are remembered, as far as a
+    ``share`` of the memory allows.
     """
 
     def __init__(
-        self, simulation: Source, forms: Callable[[Array], Array], n_forms: int
+        self,
+        simulation: Source,
+        forms: Callable[[Array, Array], Array],
+        n_floats: int,
+        share: float = 1.0,
     ) -> None:
-        self.simulation, self.forms = simulation, forms
-        self.blocks = simulation.draw(max(_FORMS_IN_BLOCK // n_forms, 8))
-        self.n_floats = n_forms * simulation.n_paths
-        self._remembered: dict[bytes, list[Array]] = {}
+        self.forms, self.n_floats = forms, n_floats
+        self.n_ar, n_ma = simulation.process.order
+        n_anchors = (n_ma + 1) * (n_ma + 2) // 2
+        self.fewest = n_anchors if n_ma and simulation.is_shared else np.inf
+        self.room = int(share * _MAX_REMEMBERED_FLOATS / (n_anchors * n_floats))
+        self._remembered: dict[bytes, Array] = {}
 
-    def by_block(self, ar: Array, ma: Array) -> Iterator[tuple[Array, Array]]:
-        """Weights (len(ma), n_terms) on terms (n_terms, n_forms, n_paths), for each block."""
-        (anchors, inverse), source = _anchors(ma.shape[1]), self.simulation
-        terms: Iterable[Array] | None = self._remembered.pop(ar.tobytes(), None)
-        is_swept = source.is_shared and 1 < len(anchors) <= len(ma)
-        if terms is None and not is_swept:
-            return (
-                (np.eye(len(ma)), source.apply(self.forms, [b], ar, ma))
-                for b in self.blocks
+    def __call__(
+        self, points: Array, size: int
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """For the next ``size`` points or fewer: their weights, their lines, and the lines' terms.
+
+        The forms of point k are ``weights[k]`` on the first axis of ``terms[lines[k]]``.
+        """
+
+        def is_swept(run: slice) -> bool:
+            key = points[run.start, : self.n_ar].tobytes()
+            return run.stop - run.start >= self.fewest or key in self._remembered
+
+        for swept, group in groupby(same_ar(points, self.n_ar), is_swept):
+            runs = list(group)
+            if swept:
+                yield from self._swept(points, runs, size)
+                continue
+            step = max(min(size, _FLOATS_AT_ONCE // self.n_floats), 1)
+            for start in range(runs[0].start, runs[-1].stop, step):
+                some = points[start : min(start + step, runs[-1].stop)]
+                terms = self.forms(some[:, : self.n_ar], some[:, None, self.n_ar :])
+                yield np.ones((len(some), 1)), np.arange(len(some)), terms
+
+    def _swept(
+        self, points: Array, runs: list[slice], size: int
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        anchors, inverse = _anchors(points.shape[1] - self.n_ar)
+        step = max(_FLOATS_AT_ONCE // (self.n_floats * len(anchors)), 1)
+        for some in (runs[k : k + step] for k in range(0, len(runs), step)):
+            terms = self._at_anchors(
+                points[[run.start for run in some], : self.n_ar], anchors
             )
-        terms = terms or (
-            source.apply(self.forms, [b], ar, anchors) for b in self.blocks
-        )
-        room = _MAX_REMEMBERED_FLOATS // (len(anchors) * self.n_floats)
-        if room >= _FEWEST_REMEMBERED:
-            terms = self._remembered[ar.tobytes()] = list(terms)
-            if len(self._remembered) > room:
-                self._remembered.pop(list(self._remembered)[0], None)
-        weights = _monomials(ma) @ inverse
-        return ((weights, part) for part in terms)
+            weights = (
+                _monomials(points[some[0].start : some[-1].stop, self.n_ar :]) @ inverse
+            )
+            lines = np.repeat(range(len(some)), [run.stop - run.start for run in some])
+            for start in range(0, len(lines), size):
+                own = lines[start : start + size]
+                used = terms[own[0] : own[-1] + 1]
+                yield (
+                    weights[start : start + size],
+                    own - own[0],
+                    np.array(used) if used[1:] else used[0][None],
+                )
 
-    def __call__(self, ar: Array, ma: Array) -> tuple[Array, Array]:
-        """The same for all paths."""
-        weights, terms = zip(*self.by_block(ar, ma))
-        return weights[0], terms[0] if len(terms) == 1 else np.concatenate(
-            terms, axis=2
-        )
+    def _at_anchors(self, ar: Array, anchors: Array) -> list[Array]:
+        terms: list[Any] = [self._remembered.pop(row.tobytes(), None) for row in ar]
+        if new := [k for k, known in enumerate(terms) if known is None]:
+            for k, found in zip(
+                new, self.forms(ar[new], np.tile(anchors, (len(new), 1, 1)))
+            ):
+                terms[k] = found
+        if self.room >= _FEWEST_REMEMBERED:
+            self._remembered.update(zip(map(np.ndarray.tobytes, ar), terms))
+            for oldest in list(self._remembered)[: -self.room]:
+                self._remembered.pop(oldest, None)
+        return terms

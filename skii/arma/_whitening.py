@@ -5,7 +5,7 @@ with unknown coefficients: one for each presample value and each deterministic t
 Integrating those out leaves ``Q ** (-n_free / 2)``, for a quadratic form Q.
 """
 
-from copy import copy
+from functools import cached_property
 
 import numpy as np
 
@@ -16,51 +16,53 @@ from ._inverse import filter_each, filtered_design, times
 _FLOATS_IN_BLOCK = 500_000
 
 
+def explained(design: Array, n_lags: int, n_free: int) -> tuple[Array, Array]:
+    """Rows whose squares on a filtered series are integrated out, and the factor on the rest."""
+    gram = design @ design.swapaxes(1, 2)
+    gram[:, :n_lags, :n_lags] += np.eye(n_lags)
+    root = np.linalg.cholesky(gram)
+    log_root = np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
+    return np.linalg.inv(root) @ design, np.exp(2 * log_root / n_free)
+
+
 class Whitening:
     """The likelihood at several points, for series with one design."""
 
-    def __init__(
-        self, points: Array, order: tuple[int, int], stationary: bool, basis: Array
-    ) -> None:
-        size, (length, n_terms) = max(order), basis.shape
-        ar, ma = points[:, : order[0]], points[:, order[0] :]
-        self.numerators, self.denominators = with_leading_one(-ar), with_leading_one(ma)
-        self.n_free = length - n_terms
+    def __init__(self, ar: Array, ma: Array, stationary: bool, basis: Array) -> None:
+        self.filters = with_leading_one(-ar), with_leading_one(ma)
         design, self.carried = filtered_design(ar, ma, stationary, basis)
-        gram = design.swapaxes(1, 2) @ design
-        gram[:, :size, :size] += np.eye(size)
-        root = np.linalg.cholesky(gram)
-        #: Q is ``scale`` times the sum of squares that these rows leave unexplained.
-        self.rows = np.linalg.inv(root) @ design.swapaxes(1, 2)
-        log_root = np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
-        self.scale = np.exp(2 * log_root / self.n_free)
+        self.rows, self.scale = explained(
+            design, self.carried.shape[1], len(basis) - basis.shape[1]
+        )
 
-    def take(self, index: slice) -> "Whitening":
-        part = copy(self)
-        for name in ("numerators", "denominators", "carried", "rows", "scale"):
-            setattr(part, name, getattr(self, name)[index])
-        return part
-
-    def forms(self, series: Array) -> Array:
-        """Q at each point for each column of ``series``."""
-        step = max(_FLOATS_IN_BLOCK // (len(self.rows) * len(series)), 1)
-        forms = []
+    def forms(self, series: Array, points: slice = slice(None)) -> Array:
+        """Q at each of these points for each column of ``series``."""
+        rows, filters = (
+            self.rows[points].swapaxes(1, 2),
+            [part[points] for part in self.filters],
+        )
+        step, forms = max(_FLOATS_IN_BLOCK // (len(rows) * len(series)), 1), []
         for start in range(0, series.shape[1], step):
-            columns = series[:, start : start + step]
-            filtered = filter_each(self.numerators, self.denominators, columns)
-            explained = ((self.rows @ filtered) ** 2).sum(axis=1)
-            forms.append(np.einsum("ntp,ntp->np", filtered, filtered) - explained)
-        return self.scale[:, None] * np.hstack(forms)
+            filtered = filter_each(*filters, series[:, start : start + step].T)
+            total = np.einsum("npt,npt->np", filtered, filtered)
+            forms.append(total - ((filtered @ rows) ** 2).sum(axis=2))
+        return self.scale[points, None] * np.hstack(forms)
 
     def own_forms(self, presample: Array, shocks: Array) -> Array:
-        """Q at each point for that point's own paths, whose filtered values are known."""
-        newest, carried = presample[::-1], self.carried.swapaxes(1, 2)
-        stacked = np.concatenate([carried, self.rows], axis=1)
+        """Q at each point for that point's own paths, whose filtered values are known.
+
+        ``presample`` has shape (n_points, n_lags, n_paths).
+        """
+        (stacked, overlaps), newest = self._stacked, presample[:, ::-1]
         products = (stacked.reshape(-1, len(shocks)) @ shocks).reshape(
             *stacked.shape[:2], -1
         )
-        of_filtered = products + times(stacked @ self.carried, newest)
-        size = len(newest)
+        of_filtered, size = products + times(overlaps, newest), newest.shape[1]
         total = np.einsum("tp,tp->p", shocks, shocks)
         total = total + (newest * (products + of_filtered)[:, :size]).sum(axis=1)
         return self.scale[:, None] * (total - (of_filtered[:, size:] ** 2).sum(axis=1))
+
+    @cached_property
+    def _stacked(self) -> tuple[Array, Array]:
+        stacked = np.hstack([self.carried, self.rows])
+        return stacked, stacked @ self.carried.swapaxes(1, 2)

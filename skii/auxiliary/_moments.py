@@ -8,15 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._kernels import compiled
+from .._kernels import LANES, Vector, compiled, if_less, load, spread, store, vectors
 from .._typing import Array
+from ._products import moments_of
 
 # A pivot this small beside its diagonal entry is rounding error: the regressors are
 # collinear, and the coefficients are NaN.
 PIVOT_FLOOR = 1e-14
-# Paths that are factored together: their matrices stay in the cache. A power of two
-# would map all their rows to the same few cache sets.
-_LANES = 160
 
 
 @dataclass(frozen=True)
@@ -40,127 +38,112 @@ class Request:
         return f"{side} {abs(lag - self.target)} of a two-sided regression"
 
 
-def _lagged_products_loops(paths: Array, span: int) -> Array:
-    n_timesteps, n_paths = paths.shape
-    products = np.zeros((span + 1, n_paths))
-    # Four periods at a time, which saves three stores in four.
-    n_blocked = max(n_timesteps - span, 0) // 4 * 4
-    for t in range(n_timesteps - n_blocked):
-        for lag in range(min(span, t) + 1):
-            total, a, a_lag = products[lag], paths[t], paths[t - lag]
-            for p in range(n_paths):
-                total[p] += a[p] * a_lag[p]
-    for t in range(n_timesteps - n_blocked, n_timesteps, 4):
-        a, b, c, d = paths[t], paths[t + 1], paths[t + 2], paths[t + 3]
-        for lag in range(span + 1):
-            total, s = products[lag], t - lag
-            e, f, g, h = paths[s], paths[s + 1], paths[s + 2], paths[s + 3]
-            for p in range(n_paths):
-                total[p] += (a[p] * e[p] + b[p] * f[p]) + (c[p] * g[p] + d[p] * h[p])
-    return products
+def _fill_window(moments: Vector, span: int, entries: Array, packed: Vector) -> None:
+    """The moment matrix of a window: whole-sample products, less what hangs over either end."""
+    size, head, end = len(entries) - 1, span + 1, 3 * span
+    for gap in range(size + 1):
+        total = moments[gap]
+        for t in range(size - gap):
+            total = total - moments[head + t] * moments[head + t + gap]
+        packed[entries[0, gap]] = total
+        for near in range(size - gap):
+            t = head + size - 1 - near
+            total = (
+                total
+                + moments[t] * moments[t - gap]
+                - moments[end - near] * moments[end - near - gap]
+            )
+            packed[entries[near + 1, near + 1 + gap]] = total
 
 
-@compiled(_lagged_products_loops)
-def lagged_products(paths: Array, span: int) -> Array:
-    """sum_t x_t x_{t-k} for k = 0 to ``span``; paths have shape (n_timesteps, n)."""
-    n = len(paths)
-    return np.array(
-        [np.einsum("tp,tp->p", paths[k:], paths[: n - k]) for k in range(span + 1)]
-    )
-
-
-def _window_moments_loops(
-    paths: Array, products: Array, span: int, near: Array, gap: Array
-) -> Array:
-    n_timesteps, n_paths = paths.shape
-    moments = np.empty((len(near), n_paths))
-    for entry in range(len(near)):
-        total, whole = moments[entry], products[gap[entry]]
-        for p in range(n_paths):
-            total[p] = whole[p]
-        for k in range(span - gap[entry]):
-            t = n_timesteps - 1 - k if k < near[entry] else gap[entry] + k - near[entry]
-            later, earlier = paths[t], paths[t - gap[entry]]
-            for p in range(n_paths):
-                total[p] -= later[p] * earlier[p]
-    return moments
-
-
-@compiled(_window_moments_loops)
-def window_moments(
-    paths: Array, products: Array, span: int, near: Array, gap: Array
-) -> Array:
-    """Whole-sample products, less the terms that hang over either end."""
-    ends = np.stack([paths[:span], paths[: -span - 1 : -1]])
-    overhang = np.zeros((2, span + 1, span + 1, paths.shape[1]))
-    for count in range(span):
-        step = ends[:, count, None] * ends[:, count:]
-        overhang[:, count + 1, : span - count] = (
-            overhang[:, count, : span - count] + step
+def _factor(packed: Vector, size: int, inverse: Vector, scaled: Vector) -> None:
+    """L of LDL' in place of the lower triangle, and the inverse of D."""
+    for j in range(size):
+        row = j * (j + 1) // 2
+        pivot = packed[row + j]
+        floor = PIVOT_FLOOR * pivot
+        for k in range(j):
+            scaled[k] = packed[row + k]
+            packed[row + k] = scaled[k] * inverse[k]
+            pivot = pivot - scaled[k] * packed[row + k]
+        # The last pivot is a residual sum of squares, and may well be zero.
+        inverse[j] = 1 / if_less(
+            floor, pivot, pivot, floor if j == size - 1 else spread(np.nan)
         )
-    head = overhang[0, span - near - gap, gap]
-    return products[gap] - head - overhang[1, near, gap]
-
-
-def _solve_windows_loops(packed: Array, places: Array, out: Array) -> None:
-    n_targets, size = places.shape
-    n_paths = packed.shape[1]
-    factor = np.ones((size, size, _LANES))
-    scaled = np.empty((size, _LANES))
-    pivots = np.empty((size, _LANES))
-    inverse = np.empty((size, _LANES))
-    solution = np.empty((size, _LANES))
-    total = np.empty(_LANES)
-    for start in range(0, n_paths, _LANES):
-        n = min(_LANES, n_paths - start)
-        for j in range(size):
+        below = row
+        for i in range(j + 1, size):
+            below += i
+            total = packed[below + j]
             for k in range(j):
-                for p in range(n):
-                    scaled[k, p] = factor[j, k, p] * pivots[k, p]
-            for i in range(j, size):
-                entry = packed[i * (i + 1) // 2 + j, start : start + n]
-                for p in range(n):
-                    total[p] = entry[p]
-                for k in range(j):
-                    for p in range(n):
-                        total[p] -= factor[i, k, p] * scaled[k, p]
-                if i > j:
-                    for p in range(n):
-                        factor[i, j, p] = total[p] * inverse[j, p]
-                    continue
-                fallback = PIVOT_FLOOR if j == size - 1 else np.nan
-                for p in range(n):
-                    is_sound = total[p] > PIVOT_FLOOR * entry[p]
-                    pivots[j, p] = total[p] if is_sound else fallback * entry[p]
-                    inverse[j, p] = 1 / pivots[j, p]
-        for index in range(n_targets):
-            target = size - n_targets + index
-            solution[:] = 0
-            solution[target] = 1
-            for i in range(target + 1, size):
-                for k in range(target, i):
-                    for p in range(n):
-                        solution[i, p] -= factor[i, k, p] * solution[k, p]
-            for i in range(target, size):
-                for p in range(n):
-                    solution[i, p] *= inverse[i, p]
-            for i in range(size - 1, 0, -1):
-                for p in range(n):
-                    total[p] = solution[i, p]
-                for k in range(i):
-                    for p in range(n):
-                        solution[k, p] -= factor[i, k, p] * total[p]
-            for p in range(n):
-                total[p] = -1 / solution[target, p]
-            for i in range(size):
-                if places[index, i] >= 0:
-                    row = out[places[index, i], start : start + n]
-                    for p in range(n):
-                        row[p] = solution[i, p] * total[p]
+                total = total - packed[below + k] * packed[row + k]
+            packed[below + j] = total
 
 
-@compiled(_solve_windows_loops)
-def solve_windows(packed: Array, places: Array, out: Array) -> None:
+def _row_of_inverse(
+    packed: Vector, inverse: Vector, target: int, solution: Vector
+) -> None:
+    size = len(solution)
+    solution[target] = spread(1)
+    for i in range(target + 1, size):
+        total = spread(0)
+        for k in range(target, i):
+            total = total - packed[i * (i + 1) // 2 + k] * solution[k]
+        solution[i] = total
+    for i in range(size - 1, -1, -1):
+        total = solution[i] * inverse[i] if i >= target else spread(0)
+        for k in range(size - 1, i, -1):
+            total = total - packed[k * (k + 1) // 2 + i] * solution[k]
+        solution[i] = total
+
+
+def _statistics_loops(
+    weights: Array,
+    lines: Array,
+    terms: Array,
+    entries: Array,
+    places: Array,
+    out: Array,
+) -> None:
+    _, n_terms, n_moments, n_paths = terms.shape
+    n_targets, size = len(places) - 1, len(entries)
+    own, moments = vectors(n_terms, n_moments), vectors(n_moments)
+    packed, inverse, solution = (
+        vectors(size * (size + 1) // 2),
+        vectors(size),
+        vectors(size),
+    )
+    for first in range(0, n_paths, LANES):
+        for point in range(len(lines)):
+            if not point or lines[point] != lines[point - 1]:
+                for term in range(n_terms):
+                    for k in range(n_moments):
+                        own[term, k] = load(terms, (lines[point], term, k, first))
+            for k in range(n_moments):
+                moments[k] = weights[point, 0] * own[0, k]
+            for term in range(1, n_terms):
+                weight = weights[point, term]
+                for k in range(n_moments):
+                    moments[k] += weight * own[term, k]
+            scale = 1 / moments[0]
+            for lag in range(size):
+                if places[0, lag] >= 0:
+                    store(out, (places[0, lag], point, first), moments[lag] * scale)
+            if not n_targets:
+                continue
+            _fill_window(moments, n_moments // 3, entries, packed)
+            _factor(packed, size, inverse, solution)
+            for index in range(1, n_targets + 1):
+                target = size - 1 - n_targets + index
+                _row_of_inverse(packed, inverse, target, solution)
+                scale = -1 / solution[target]
+                for i in range(size):
+                    if places[index, i] >= 0:
+                        store(
+                            out, (places[index, i], point, first), solution[i] * scale
+                        )
+
+
+def _regress_all(packed: Array, places: Array, out: Array) -> None:
     """Regress each of the last few variables on all the others.
 
     ``packed`` holds the lower triangle of each moment matrix, row by row, and is
@@ -195,71 +178,125 @@ def solve_windows(packed: Array, places: Array, out: Array) -> None:
             np.multiply(solution[i], factor, out=out[place[i]])
 
 
-class _Window:
-    """All regressions on windows of one span, with their targets ordered last."""
+@compiled(_statistics_loops, _fill_window, _factor, _row_of_inverse)
+def _statistics(
+    weights: Array,
+    lines: Array,
+    terms: Array,
+    entries: Array,
+    places: Array,
+    out: Array,
+) -> None:
+    """Write the statistics of one window into ``out``; ``_Window`` explains its two tables."""
+    size, span, given = len(entries), terms.shape[2] // 3, np.moveaxis(terms, 2, 0)
+    moments = np.empty(
+        (size + size * (size + 1) // 2 * (len(places) > 1), *given.shape[1:])
+    )
+    moments[:size] = given[:size]
+    if len(places) > 1:
+        head, tail = given[span + 1 :][: size - 1][::-1], given[:-size:-1]
+        total = given[:size].copy()
+        for t in range(size - 1):
+            total[: size - 1 - t] -= head[t] * head[t:]
+        for near in range(size):
+            moments[size + entries[near, near:]] = total
+            total = (
+                total[:-1]
+                + head[near : near + 1] * head[near:]
+                - tail[near : near + 1] * tail[near:]
+            )
+    if terms.shape[1] > 1:
+        anchors, moments = moments, np.empty((len(moments), *out.shape[1:]))
+        ends = np.searchsorted(lines, np.arange(len(terms) + 1))
+        for line, rows in enumerate(map(slice, ends, ends[1:])):
+            np.matmul(weights[rows], anchors[:, line], out=moments[:, rows])
+    moments, out = moments.reshape(len(moments), -1), out.reshape(len(out), -1)
+    scale = 1 / moments[0]
+    for lag in np.flatnonzero(places[0] >= 0).tolist():
+        np.multiply(moments[lag], scale, out=out[places[0, lag]])
+    if len(places) > 1:
+        _regress_all(moments[size:], places[1:], out)
 
-    def __init__(self, span: int, targets: list[int], start: int) -> None:
-        self.span, self.targets = span, targets
+
+class _Window:
+    """All statistics on windows of one span. Its variables are lags, with the targets last.
+
+    ``entries[a, b]`` is where the moment of lags a and b lies in the packed lower triangle.
+    ``places`` gives the row of the result that gets a statistic, or -1: first for the
+    autocorrelation at each lag, then for each target and variable.
+    """
+
+    def __init__(self, span: int, targets: list[int]) -> None:
+        self.targets = targets
         self.lags = [lag for lag in range(span + 1) if lag not in targets] + targets
-        first, second = (np.take(self.lags, i) for i in np.tril_indices(span + 1))
-        self.near, self.gap = np.minimum(first, second), np.abs(first - second)
-        self.rows = slice(start, start + len(first))
-        self.places = np.full((len(targets), span + 1), -1)
+        position = np.argsort(self.lags)
+        row, column = (
+            np.maximum.outer(position, position),
+            np.minimum.outer(position, position),
+        )
+        self.entries = row * (row + 1) // 2 + column
+        self.places = np.full((1 + len(targets), span + 1), -1)
+
+    def cell(self, target: int | None, lag: int) -> tuple[int, int]:
+        if target is None:
+            return 0, lag
+        return 1 + self.targets.index(target), self.lags.index(lag)
 
 
 class MomentPlan:
-    """The second moments that some requests need, and the way from them to answers.
+    """The way from ``moments_of(paths, span)`` to the answers to some requests.
 
-    Each moment is a quadratic form in the series, so a model may compute it for a
+    Each moment is linear or quadratic in the series, so a model may compute it for a
     few series and combine the results, instead of simulating each one.
     """
 
     def __init__(self, requests: Sequence[Request]) -> None:
         self.requests = list(requests)
         self.span = max(request.span for request in requests)
-        self.n_moments = self.span + 1
         self.n_statistics = sum(len(request.keep) for request in requests)
-        self.windows: dict[int, _Window] = {}
-        regressions = {(r.span, r.target) for r in requests if r.target is not None}
-        for span in sorted({span for span, _ in regressions}):
-            targets = sorted(target for s, target in regressions if s == span)
-            self.windows[span] = _Window(span, targets, self.n_moments)
-            self.n_moments = self.windows[span].rows.stop
-
+        self.windows = {
+            span: _Window(
+                span,
+                sorted(
+                    {
+                        r.target
+                        for r in requests
+                        if r.span == span and r.target is not None
+                    }
+                ),
+            )
+            for span in {request.span for request in requests}
+        }
         # Each statistic is computed once, in the first row that asks for it.
-        self.correlations: list[tuple[int, int]] = []
         self.repeats: list[tuple[int, int]] = []
         wanted = [(request, lag) for request in requests for lag in request.keep]
         for row, (request, lag) in enumerate(wanted):
-            if request.target is None:
-                self.correlations.append((row, lag))
-                continue
             window = self.windows[request.span]
-            at = window.targets.index(request.target), window.lags.index(lag)
-            if window.places[at] < 0:
-                window.places[at] = row
+            cell = window.cell(request.target, lag)
+            if window.places[cell] < 0:
+                window.places[cell] = row
             else:
-                self.repeats.append((row, window.places[at]))
+                self.repeats.append((row, window.places[cell]))
 
-    def moments(self, paths: Array) -> Array:
-        """Shape (n_moments, n), from paths of shape (n_timesteps, n)."""
-        paths = np.ascontiguousarray(paths)
-        products = lagged_products(paths, self.span)
-        windows = [
-            window_moments(paths, products, w.span, w.near, w.gap)
-            for w in self.windows.values()
-        ]
-        return np.concatenate([products, *windows])
+    def statistics(self, weights: Array, lines: Array, terms: Array) -> Array:
+        """Shape (n_statistics, n_points, n_paths).
 
-    def statistics(self, moments: Array) -> Array:
-        """Shape (n_statistics, n). ``moments`` is overwritten."""
-        result = np.empty((self.n_statistics, moments.shape[1]))
+        The moments of point k are ``weights[k]`` on ``terms[lines[k]]``, which has shape
+        (n_terms, n_moments, n_paths). ``lines`` ascend; with one term each has one point.
+        """
+        result = np.empty((self.n_statistics, len(lines), terms.shape[3]))
         with np.errstate(all="ignore"):
             for window in self.windows.values():
-                solve_windows(moments[window.rows], window.places, result)
-            inverse = 1 / moments[0]
-            for row, lag in self.correlations:
-                np.multiply(moments[lag], inverse, out=result[row])
+                _statistics(
+                    weights, lines, terms, window.entries, window.places, result
+                )
         for row, source in self.repeats:
             result[row] = result[source]
         return result
+
+    def of_paths(self, paths: Array) -> Array:
+        """Shape (n_statistics, n_paths), from paths of shape (n_timesteps, n_paths)."""
+        moments = moments_of(paths, self.span)
+        return self.statistics(np.ones((1, 1)), np.zeros(1, int), moments[None, None])[
+            :, 0
+        ]

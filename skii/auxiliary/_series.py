@@ -47,8 +47,7 @@ class MomentAuxiliary(AuxiliaryEstimator):
                 f"{self._min_length()} timesteps; got {series.shape}, with "
                 f"{series.shape[1]} feature(s). Lower n_lags, or transpose X."
             )
-        plan = MomentPlan([self._request()])
-        return plan.statistics(plan.moments(series.T)).T
+        return MomentPlan([self._request()]).of_paths(series.T).T
 
 
 class TwoSidedAR(MomentAuxiliary):

@@ -106,7 +106,7 @@ def make_arma(
     else:
         length, n_series = given.shape[-1], len(given) if given.ndim == 2 else n_series
     rng = generator(draw_seed(random_state), Stream.DATA)
-    drawn = process.draw(length, (rng, check_count(n_series, "n_series", length)))
+    (drawn,) = process.draw(length, (rng, check_count(n_series, "n_series", length)))
     before, during = drawn.before, drawn.during
     if is_signs:
         during = np.sign(during)
@@ -236,7 +236,7 @@ def make_panel_ar(
     )
     if len(ar) > 1 and start:
         process = Process((len(ar), 0), law, True)
-        before = process.draw(1, (rng, count * n_units)).before
+        before = process.draw(1, (rng, count * n_units))[0].before
         rest = process.run(ar, Shocks(before, np.zeros((n_periods, count * n_units))))
         panels += scales[:, None] * rest.reshape(panels.shape)
     regressors = (

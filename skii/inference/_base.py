@@ -21,6 +21,7 @@ from ._interval import interval
 from ._monte_carlo import MonteCarloResult, MonteCarloTest, check_level, check_test
 from ._origin import Origin
 from ._problem import Problem
+from ._runner import running
 from ._space import DynamicSpace
 
 PARAMETERS = ("estimate", "uncertain")
@@ -124,9 +125,11 @@ class SetEstimator(Stored, BaseEstimator, ABC, Generic[P]):
         kept = {k: v for k, v in vars(self).items() if not k.endswith("_")}
         draft = copy(twin)
         draft.__dict__ = {**kept, **vars(twin)}
-        problem = draft._fit(X, draw_seed(self.random_state))
-        draft._origin = draft.confidence_set_._origin = Origin.of(twin, problem)
-        draft._derive(problem)
+        # One job, so that its later steps find the draws of the search.
+        with running():
+            problem = draft._fit(X, draw_seed(self.random_state))
+            draft._origin = draft.confidence_set_._origin = Origin.of(twin, problem)
+            draft._derive(problem)
         draft._check_fit()
         draft.n_features_in_, names = column_names(X)
         if names:

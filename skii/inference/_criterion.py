@@ -8,7 +8,7 @@ from uuid import uuid4
 import numpy as np
 from scipy.special import chdtri
 
-from .._kernels import compiled
+from .._kernels import LANES, compiled, load, spread, store
 from .._typing import Array
 from ._monte_carlo import MonteCarloTest
 
@@ -200,19 +200,19 @@ class Distance(Criterion):
         gaps = simulated.mean(axis=2) - observed[:, :, 0]
         widths = np.diag(around[:n_params] - around[n_params:])
         slope = (gaps[:, :n_params] - gaps[:, n_params:-1]) / np.maximum(widths, 1e-300)
-        spread = simulated[:, -1] - simulated[:, -1].mean(axis=1, keepdims=True)
+        noise = simulated[:, -1] - simulated[:, -1].mean(axis=1, keepdims=True)
         if self.test.weighting == "optimal":
-            root = self._root_weights(spread[:, None, :])[0]
-            slope, spread = root @ slope, root @ spread
-        if not (np.isfinite(slope).all() and np.isfinite(spread).all()):
+            root = self._root_weights(noise[:, None, :])[0]
+            slope, noise = root @ slope, root @ noise
+        if not (np.isfinite(slope).all() and np.isfinite(noise).all()):
             return np.full(n_params, np.inf)
 
         lengths = np.linalg.norm(slope, axis=0)
-        moves = lengths * np.diag(steps) > 1e-12 * np.abs(spread).max()
+        moves = lengths * np.diag(steps) > 1e-12 * np.abs(noise).max()
         lengths = np.where(moves, lengths, np.inf)
         inverse = np.linalg.pinv(slope / lengths, rcond=1e-4)
         identified = np.diag(inverse @ (slope / lengths)) > 1 - 1e-4
-        variance = np.var(inverse @ spread, axis=1, ddof=1) / lengths**2
+        variance = np.var(inverse @ noise, axis=1, ddof=1) / lengths**2
         inflated = np.sqrt((1 + 1 / self.test.n_calibration) * variance)
         return np.where(identified, inflated, np.inf)
 
@@ -222,14 +222,19 @@ def _squared_distances_loops(
 ) -> tuple[Array, Array]:
     n_statistics, n_points, n_paths = simulated.shape
     centres = np.empty((n_statistics, n_points, 1))
-    distances = np.zeros((n_points, n_paths - n_calibration))
+    distances = np.empty((n_points, n_paths - n_calibration))
     for point in range(n_points):
-        total = distances[point]
         for k in range(n_statistics):
-            centre = simulated[k, point, :n_calibration].mean()
-            centres[k, point, 0], row = centre, simulated[k, point, n_calibration:]
-            for p in range(len(total)):
-                total[p] += (row[p] - centre) ** 2
+            mean = 0.0
+            for p in range(n_calibration):
+                mean += simulated[k, point, p]
+            centres[k, point, 0] = mean / n_calibration
+        for first in range(n_calibration, n_paths, LANES):
+            total = spread(0)
+            for k in range(n_statistics):
+                gap = load(simulated, (k, point, first)) - centres[k, point, 0]
+                total += gap * gap
+            store(distances, (point, first - n_calibration), total)
     return centres, distances
 
 
@@ -240,7 +245,7 @@ def _squared_distances(simulated: Array, n_calibration: int) -> tuple[Array, Arr
     return centre, np.einsum("kps,kps->ps", gaps, gaps)
 
 
-_compiled_distances = compiled(_squared_distances_loops)(_squared_distances)
+_compiled_distances = compiled(_squared_distances_loops, sums=True)(_squared_distances)
 
 
 class Score(Criterion):

@@ -7,121 +7,129 @@ determinant is folded into it.
 
 import numpy as np
 
-from .._kernels import compiled
+from .._kernels import (
+    LANES,
+    Vector,
+    all_less,
+    compiled,
+    if_less,
+    load,
+    root,
+    spread,
+    store,
+    vectors,
+)
 from .._typing import Array
 from ._criterion import Criterion
 
 # Under Gaussian errors the ratio has mean 1, so a replication exceeds this bound with
 # probability below 1e-6 (Markov's inequality).
 DECISIVE = np.log(1e6)
-_POINTS_IN_TILE = 8
+# An alternative whose log likelihood is this far below the best cannot change the sum.
+_NEGLIGIBLE = 30
 
 
-def _combine(weights: Array, forms: Array, alternative: int, out: Array) -> None:
-    if len(weights) == 3:
-        a, b, c = forms[0, alternative], forms[1, alternative], forms[2, alternative]
-        x, y, z = weights[0], weights[1], weights[2]
-        for p in range(len(out)):
-            out[p] = x * a[p] + y * b[p] + z * c[p]
-        return
-    out[:] = 0
-    for term in range(len(weights)):
-        form, weight = forms[term, alternative], weights[term]
-        for p in range(len(out)):
-            out[p] += weight * form[p]
-
-
-def _add_power(base: Array, n_halves: int, power: Array, total: Array) -> None:
-    """Add ``base ** (n_halves / 2)`` by repeated squaring. ``base`` is overwritten."""
-    if n_halves % 2:
-        for p in range(len(base)):
-            power[p] = np.sqrt(base[p])
-    else:
-        power[:] = 1
-    exponent = n_halves // 2
+def _power(base: Vector, n_halves: int) -> Vector:
+    """``base ** (n_halves / 2)``, by repeated squaring."""
+    result, exponent = root(base) if n_halves % 2 else spread(1), n_halves // 2
     while exponent:
-        # Three binary digits in one pass.
-        one, two, four = exponent & 1, exponent & 2, exponent & 4
-        exponent >>= 3
-        for p in range(len(base)):
-            x = base[p]
-            square = x * x
-            fourth = square * square
-            factor = (x if one else 1.0) * (square if two else 1.0)
-            power[p] *= factor * (fourth if four else 1.0)
-            base[p] = fourth * fourth
-    for p in range(len(base)):
-        total[p] += power[p]
-
-
-def _log_mixture_loops(weights: Array, forms: Array, n_free: int) -> Array:
-    """Without logs or exponentials, and skipping alternatives that no path can feel."""
-    n_terms, n_alternatives, n_given = forms.shape
-    n_paths = n_given
-    if len(weights) >= _POINTS_IN_TILE:
-        # Whole vectors leave no scalar remainder, which would cost as much as the rest.
-        n_paths = -(-n_given // 32) * 32
-        padded = np.empty((n_terms, n_alternatives, n_paths))
-        for term in range(n_terms):
-            for c in range(n_alternatives):
-                source, copy = forms[term, c], padded[term, c]
-                copy[n_given:] = source[0]
-                for p in range(n_given):
-                    copy[p] = source[p]
-        forms = padded
-    negligible = np.exp(-2 * 30 / n_free)
-    smallest = np.full((len(weights), n_paths), np.inf)
-    total = np.zeros((len(weights), n_paths))
-    is_felt = np.empty((n_alternatives, _POINTS_IN_TILE), dtype=np.bool_)
-    row, power = np.empty(n_paths), np.empty(n_paths)
-    # Each alternative is read once for a whole tile of points.
-    for start in range(0, len(weights), _POINTS_IN_TILE):
-        count = min(_POINTS_IN_TILE, len(weights) - start)
-        for c in range(n_alternatives):
-            for k in range(count):
-                _combine(weights[start + k], forms, c, row)
-                least, felt = smallest[start + k], False
-                for p in range(n_paths):
-                    value, bound = row[p], least[p]
-                    felt |= not bound < negligible * value
-                    least[p] = value if value < bound else bound
-                is_felt[c, k] = felt
-        for c in range(n_alternatives):
-            for k in range(count):
-                if not is_felt[c, k]:
-                    continue
-                _combine(weights[start + k], forms, c, row)
-                least, felt = smallest[start + k], False
-                for p in range(n_paths):
-                    felt |= not least[p] < negligible * row[p]
-                if felt:
-                    for p in range(n_paths):
-                        ratio = least[p] / row[p]
-                        row[p] = negligible if ratio < negligible else ratio
-                    _add_power(row, n_free, power, total[start + k])
-    total, smallest = total[:, :n_given], smallest[:, :n_given]
-    return np.log(total / n_alternatives) - n_free / 2 * np.log(smallest)
-
-
-@compiled(_log_mixture_loops, _combine, _add_power)
-def log_mixture(weights: Array, forms: Array, n_free: int) -> Array:
-    """log mean_c Q_c ** (-n_free / 2), where Q = weights @ forms.
-
-    Shapes: weights (n_points, n_terms), forms (n_terms, n_alternatives, n_paths);
-    the result is (n_points, n_paths).
-    """
-    result = np.empty((len(weights), forms.shape[2]))
-    flat = forms.reshape(len(forms), -1)
-    for row, weight in zip(result, weights):
-        terms = (weight @ flat).reshape(forms.shape[1:])
-        np.log(terms, out=terms)
-        smallest = terms.min(axis=0)
-        terms -= smallest
-        terms *= -n_free / 2
-        # Below this a term cannot change the sum, and exp takes a slow path.
-        np.exp(np.maximum(terms, -50, out=terms), out=terms)
-        row[:] = np.log(terms.mean(axis=0)) - n_free / 2 * smallest
+        if exponent & 1:
+            result = result * base
+        base, exponent = base * base, exponent >> 1
     return result
+
+
+def _mixture_loops(
+    weights: Array, lines: Array, terms: Array, loadings: Array, n_free: int
+) -> tuple[Array, Array]:
+    (n_groups, size, n_terms), n_paths = loadings.shape, terms.shape[3]
+    totals, smallest = np.empty((len(lines), n_paths)), np.empty((len(lines), n_paths))
+    own, forms, felt = vectors(n_terms), vectors(size + 3), vectors(n_groups * size)
+    negligible = np.exp(-2 * _NEGLIGIBLE / n_free)
+    for first in range(0, n_paths, LANES):
+        # Lanes past the last path hold zeros, and must not make an alternative look near.
+        is_real = load(np.ones(n_paths), (first,))
+        for point in range(len(lines)):
+            least, count = spread(np.inf), 0
+            for group in range(n_groups):
+                for k in range(n_terms):
+                    term = spread(0)
+                    for anchor in range(weights.shape[1]):
+                        term += weights[point, anchor] * load(
+                            terms, (lines[point], anchor, group * n_terms + k, first)
+                        )
+                    own[k] = term
+                for i in range(0, size, 4):
+                    r, s = loadings[group, i], loadings[group, min(i + 1, size - 1)]
+                    u, v = (
+                        loadings[group, min(i + 2, size - 1)],
+                        loadings[group, min(i + 3, size - 1)],
+                    )
+                    a = b = c = d = 1 - is_real
+                    for k in range(n_terms):
+                        a, b, c, d = (
+                            a + r[k] * own[k],
+                            b + s[k] * own[k],
+                            c + u[k] * own[k],
+                            d + v[k] * own[k],
+                        )
+                    forms[i], forms[i + 1], forms[i + 2], forms[i + 3] = a, b, c, d
+                for i in range(size):
+                    least = if_less(forms[i], least, forms[i], least)
+                bound = is_real * least / negligible
+                for i in range(size):
+                    if not all_less(bound, forms[i]):
+                        felt[count], count = forms[i], count + 1
+            total = spread(0)
+            for i in range(count):
+                if not all_less(bound, felt[i]):
+                    ratio = least / felt[i]
+                    total += _power(
+                        if_less(ratio, negligible, negligible, ratio), n_free
+                    )
+            store(totals, (point, first), total)
+            store(smallest, (point, first), least)
+    return totals, smallest
+
+
+@compiled(_mixture_loops, _power)
+def _mixture(
+    weights: Array, lines: Array, terms: Array, loadings: Array, n_free: int
+) -> tuple[Array, Array]:
+    """sum_c (min Q / Q_c) ** (n_free / 2), and min Q."""
+    totals, smallest = np.empty((2, len(lines), terms.shape[3]))
+    negligible = np.exp(-2 * _NEGLIGIBLE / n_free)
+    for weight, line, total, least in zip(weights, lines, totals, smallest):
+        own = weight @ terms[line].reshape(len(weight), -1)
+        forms = (loadings @ own.reshape(len(loadings), -1, len(total))).reshape(
+            -1, len(total)
+        )
+        forms.min(axis=0, out=least)
+        ratios = least / forms[~np.all(forms > least / negligible, axis=1)]
+        np.log(np.maximum(ratios, negligible, out=ratios), out=ratios)
+        ratios *= n_free / 2
+        np.exp(ratios, out=ratios).sum(axis=0, out=total)
+    return totals, smallest
+
+
+def log_mixtures(
+    weights: Array, lines: Array, terms: Array, loadings: Array, n_free: int
+) -> Array:
+    """log mean_c Q_c ** (-n_free / 2), shape (n_points, n_paths).
+
+    The terms of point k are ``weights[k]`` on the first axis of ``terms[lines[k]]``. They fall
+    into groups, and ``loadings[group]`` on a group's terms are the Q of its alternatives.
+    """
+    totals, smallest = _mixture(weights, lines, terms, loadings, n_free)
+    return np.log(totals / loadings[..., 0].size) - n_free / 2 * np.log(smallest)
+
+
+def log_mixture(terms: Array, n_free: int, loadings: Array | None = None) -> Array:
+    """The same for one point, shape (n_paths,). Without ``loadings`` each term is a Q."""
+    loadings = np.ones((len(terms), 1, 1)) if loadings is None else loadings
+    return log_mixtures(
+        np.ones((1, 1)), np.zeros(1, int), terms[None, None], loadings, n_free
+    )[0]
 
 
 class LikelihoodRatio(Criterion):

@@ -39,7 +39,9 @@ class PanelLikelihoodRatio(LikelihoodRatio):
         if not simulation.is_wishart:
             simulation.check_cost(1)
         self.observed = Moments.of(design.clean(samples), design)
-        self.numerator = self._mix(self.observed.forms(self._alternatives()))
+        self.numerator = log_mixture(
+            self.observed.forms(self._alternatives()), self.n_free
+        )
 
     def _forms(self, phi: Array) -> Array:
         """Shape (n_groups, len(phi), T, T), with the determinant folded in."""
@@ -56,9 +58,6 @@ class PanelLikelihoodRatio(LikelihoodRatio):
         shares = (np.arange(self.n_alternatives) + 0.5) / self.n_alternatives
         return self._forms(-np.cos(np.pi * shares))
 
-    def _mix(self, forms: Array) -> Array:
-        return log_mixture(np.ones((1, 1)), forms[None], self.n_free)[0]
-
     def statistics(self, points: Array) -> tuple[Array, Array]:
         moments, alternatives = self._cached(
             lambda: (
@@ -72,7 +71,8 @@ class PanelLikelihoodRatio(LikelihoodRatio):
             forms = np.concatenate([null, alternatives], axis=1)[:, None]
             values = simulated_forms(self.design, moments, forms, phi)[0]
             simulated.append(
-                self._mix(values[1:]) + self.n_free / 2 * np.log(values[0])
+                log_mixture(values[1:], self.n_free)
+                + self.n_free / 2 * np.log(values[0])
             )
             own = self.observed.forms(null)[0]
             observed.append(self.numerator + self.n_free / 2 * np.log(own))

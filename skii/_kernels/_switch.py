@@ -1,9 +1,4 @@
-"""Hot loops that run through numba when it is there, and through NumPy when not.
-
-Where paths lie along the last axis, each innermost loop is a vector operation across
-paths. Those loops run over views from index 0: numba does not vectorise an index that
-could be negative.
-"""
+"""The choice between a NumPy function and the compiled loops that stand beside it."""
 
 import logging
 import os
@@ -16,7 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ._extras import require
+from .._extras import require
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _ENABLED: ContextVar[bool | None] = ContextVar("use_numba", default=None)
@@ -68,7 +63,10 @@ def numba_is_wanted() -> bool:
 @cache
 def _numba() -> Any:
     try:
-        return import_module("numba")
+        numba = import_module("numba")
+        import_module("._llvm", __package__)
+        # Uncompiled, the loops would be far slower than NumPy.
+        return None if numba.config.DISABLE_JIT else numba
     except Exception as error:
         if not (isinstance(error, ModuleNotFoundError) and error.name == "numba"):
             _LOG.warning("skii runs on NumPy, since numba does not load: %s", error)
@@ -77,6 +75,12 @@ def _numba() -> Any:
 
 def numba_is_used() -> bool:
     return numba_is_wanted() and _numba() is not None
+
+
+@cache
+def _register(helper: Callable[..., Any]) -> None:
+    options = {"error_model": "numpy", "fastmath": {"contract"}, "forceinline": True}
+    _numba().extending.register_jitable(**options)(helper)
 
 
 def compiled(
@@ -89,7 +93,6 @@ def compiled(
     Arrays are passed in C order, so one
     that is written to must already be in it.
     """
-    in_order = {"error_model": "numpy", "fastmath": {"contract"}, "forceinline": True}
     options = {"error_model": "numpy", "fastmath": {"contract", *["reassoc"] * sums}}
     # What is left to try: with a cache on disk, which may not be writable, and without.
     caches = [True, False]
@@ -97,7 +100,7 @@ def compiled(
     @cache
     def dispatcher(on_disk: bool) -> Callable[..., Any]:
         for helper in helpers:
-            _numba().extending.register_jitable(**in_order)(helper)
+            _register(helper)
         return _numba().njit(cache=on_disk, nogil=True, **options)(loops)
 
     def decorate(twin: _F) -> _F:

@@ -1,0 +1,287 @@
+"""The sums over time that make up the score statistic, which ``_score`` defines."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+
+from .._kernels import LANES, STRETCH, Vector, compiled, load, spread, store, vectors
+from .._typing import Array
+from ._process import autoregress
+
+
+class Residuals(NamedTuple):
+    """Residuals at several points, held as ``values * sizes - rows @ fits``.
+
+    ``values`` (n_timesteps, n_paths) serve all points. The other fields have a first axis for
+    the points, and then these shapes: sizes (n_timesteps,), rows (n_timesteps, n_terms),
+    fits (n_terms, n_paths), weights (n_timesteps, n_paths or 1), and the residuals'
+    weighted means (n_paths,). Holes have zero residuals and weights.
+    """
+
+    values: Array
+    sizes: Array
+    rows: Array
+    fits: Array
+    weights: Array
+    means: Array
+
+    @classmethod
+    def given(cls, residuals: Array, weights: Array) -> "Residuals":
+        """One set of paths, from arrays of shape (n_paths, n_timesteps)."""
+        count, length = residuals.shape
+        means = np.einsum("pt,pt->p", residuals, weights) / weights.sum(axis=1)
+        nothing = np.empty((1, length, 0)), np.empty((1, 0, count))
+        return cls(
+            residuals.T, np.ones((1, length)), *nothing, weights.T[None], means[None]
+        )
+
+
+def _each(array: Array, index: tuple[int, ...]) -> Vector:
+    """``load`` from an array whose last axis has an entry for each path, or one for all."""
+    return load(array, index) if array.shape[-1] > 1 else spread(array[index[:-1]][0])
+
+
+def _drive(e: Vector, phi: Vector, step: int, count: int, z: Vector) -> None:
+    """Continue an autoregression in steps of ``step``. z begins with its last values."""
+    depth = len(z) - STRETCH
+    newest = z[depth - step]
+    for t in range(count):
+        total = e[t]
+        for k in range(1, len(phi)):
+            total = total + phi[k] * z[depth + t - (k + 1) * step]
+        newest = z[depth + t] = total + phi[0] * newest
+        if step > 1:
+            newest = z[depth + t + 1 - step]
+
+
+def _guard(e: Vector, a: Vector, count: int, rates: Array, state: Vector) -> None:
+    """For two rates: the direction, its sum against a, and the sum of those terms' squares."""
+    x, x_sum, x_norm, y, y_sum, y_norm = (
+        state[0],
+        state[1],
+        state[2],
+        state[3],
+        state[4],
+        state[5],
+    )
+    for t in range(count):
+        x_term, y_term = a[t] * x, a[t] * y
+        x_sum, x_norm = x_sum + x_term, x_norm + x_term * x_term
+        y_sum, y_norm = y_sum + y_term, y_norm + y_term * y_term
+        x, y = rates[0] * x + e[t], rates[1] * y + e[t]
+    state[0], state[1], state[2], state[3], state[4], state[5] = (
+        x,
+        x_sum,
+        x_norm,
+        y,
+        y_sum,
+        y_norm,
+    )
+
+
+def _add_sums(
+    w: Vector,
+    a: Vector,
+    squares: Vector,
+    z: Vector,
+    lags: Array,
+    count: int,
+    sums: Vector,
+) -> None:
+    """For each lag, its sums against w, a and ``squares``, then its row of G. None is centred."""
+    depth = z.shape[1] - STRETCH
+    for i in range(len(lags)):
+        own, start = z[int(lags[i] < 0)], depth - abs(lags[i])
+        mean = score = first = second = spread(0)
+        for t in range(count):
+            value = own[start + t]
+            mean, score, term = (
+                mean + w[t] * value,
+                score + a[t] * value,
+                squares[t] * value,
+            )
+            first, second = first + term, second + term * value
+        sums[i, 0] += mean
+        sums[i, 1] += score
+        sums[i, 2] += first
+        sums[i, 3 + i] += second
+        for j in range(0, i, 2):
+            one, one_start = z[int(lags[j] < 0)], depth - abs(lags[j])
+            two, two_start = z[int(lags[j + 1] < 0)], depth - abs(lags[j + 1])
+            first = second = spread(0)
+            for t in range(count):
+                term = squares[t] * own[start + t]
+                first, second = (
+                    first + term * one[one_start + t],
+                    second + term * two[two_start + t],
+                )
+            sums[i, 3 + j] += first
+            if j + 1 < i:
+                sums[i, 4 + j] += second
+
+
+def _sums_loops(
+    values: Array,
+    sizes: Array,
+    rows: Array,
+    fits: Array,
+    weights: Array,
+    means: Array,
+    recursions: Array,
+    period: int,
+    lags: Array,
+    rates: Array,
+    slopes: bool,
+) -> tuple[Array, Array, Array]:
+    (n_points, length, n_terms), n_paths, n_lags = (
+        rows.shape,
+        values.shape[1],
+        len(lags),
+    )
+    order = recursions.shape[2]
+    depth, n_series = max(np.abs(lags).max(), order * period), 1 + (period > 1)
+    score, gram = (
+        np.empty((n_lags, n_points, n_paths)),
+        np.zeros((n_lags, n_lags, n_points, n_paths)),
+    )
+    guards = np.empty((2, n_points, n_paths))
+    e, w, a, squares = (
+        vectors(STRETCH),
+        vectors(STRETCH),
+        vectors(STRETCH),
+        vectors(STRETCH),
+    )
+    z, phi, fit = vectors(2, depth + STRETCH), vectors(2, order), vectors(n_terms)
+    for point in range(n_points):
+        for first in range(0, n_paths, LANES):
+            sums, state, mean = (
+                vectors(n_lags, 3 + n_lags),
+                vectors(6),
+                load(means, (point, first)),
+            )
+            mass = size = spread(0)
+            for k in range(n_terms):
+                fit[k] = load(fits, (point, k, first))
+            for series in range(n_series):
+                for t in range(depth):
+                    z[series, t] = spread(0)
+                for k in range(order):
+                    phi[series, k] = _each(recursions, (point, series, k, first))
+            for start in range(0, length, STRETCH):
+                count = min(STRETCH, length - start)
+                for t in range(count):
+                    residual = (
+                        load(values, (start + t, first)) * sizes[point, start + t]
+                    )
+                    for k in range(n_terms):
+                        residual = residual - rows[point, start + t, k] * fit[k]
+                    weight = _each(weights, (point, start + t, first))
+                    term = weight * (residual - mean)
+                    square = weight if slopes else term * term
+                    e[t], w[t], a[t], squares[t] = residual, weight, term, square
+                    mass, size = mass + weight, size + square
+                for series in range(n_series):
+                    _drive(e, phi[series], period if series else 1, count, z[series])
+                _guard(e, a, count, rates, state)
+                _add_sums(w, a, squares, z, lags, count, sums)
+                for series in range(n_series):
+                    for t in range(depth):
+                        z[series, t] = z[series, count + t]
+            for k in range(2):
+                store(
+                    guards,
+                    (k, point, first),
+                    state[3 * k + 1] * state[3 * k + 1] / state[3 * k + 2],
+                )
+            for i in range(n_lags):
+                centre = sums[i, 0] = sums[i, 0] / mass
+                store(score, (i, point, first), sums[i, 1])
+                for j in range(i + 1):
+                    shift = (
+                        centre * (sums[j, 2] - sums[j, 0] * size)
+                        + sums[j, 0] * sums[i, 2]
+                    )
+                    store(gram, (i, j, point, first), sums[i, 3 + j] - shift)
+    return score, gram, guards
+
+
+def _driven(e: Array, recursion: Array, step: int, depth: int) -> Array:
+    """Each column's autoregression, after ``depth`` zeros or more."""
+    ar = np.zeros((step * len(recursion), recursion.shape[1]))
+    ar[step - 1 :: step] = recursion
+    before = np.zeros((max(depth, len(ar)), e.shape[1]))
+    if ar.shape[1] == 1:
+        return autoregress(ar[:, 0], before, e)
+    polynomials = np.vstack([np.ones(ar.shape[1]), -ar]).T
+    return np.vstack(
+        [
+            before,
+            np.transpose([lfilter([1.0], *pair) for pair in zip(polynomials, e.T)]),
+        ]
+    )
+
+
+@compiled(_sums_loops, _each, _drive, _guard, _add_sums)
+def sums(
+    values: Array,
+    sizes: Array,
+    rows: Array,
+    fits: Array,
+    weights: Array,
+    means: Array,
+    recursions: Array,
+    period: int,
+    lags: Array,
+    rates: Array,
+    slopes: bool,
+) -> tuple[Array, Array, Array]:
+    """S, the lower triangle of G, and both Q_r, with the points and paths as their last axes.
+
+    The first arguments are the fields of Residuals. These drive two autoregressions, the second
+    in steps of ``period``; ``recursions`` has shape (n_points, 2, order, n_paths or 1). z holds
+    ``lags`` of the first, and where they are negative, of the second. With ``slopes``,
+    sum w z z' takes the place of G.
+    """
+    (length, n_paths), depth, values = (
+        values.shape,
+        np.abs(lags).max(),
+        values.astype(float),
+    )
+    score, guards = (
+        np.empty((len(lags), len(sizes), n_paths)),
+        np.empty((2, len(sizes), n_paths)),
+    )
+    gram, terms = (
+        np.zeros((len(lags), *score.shape)),
+        np.empty((len(lags), length, n_paths)),
+    )
+    for point, w in enumerate(weights):
+        e = values * sizes[point, :, None]
+        if rows.size:
+            e -= rows[point] @ fits[point]
+        a = e - means[point]
+        a *= w
+        shares = w / w.sum(axis=0)
+        driven = [
+            _driven(e, *pair, depth)
+            for pair in zip(recursions[point, : 1 + (period > 1)], (1, period))
+        ]
+        for i, lag in enumerate(lags):
+            z = driven[int(lag < 0)][-length - abs(lag) : -abs(lag)]
+            centre = (
+                shares[:, 0] @ z
+                if w.shape[1] == 1
+                else np.einsum("tp,tp->p", shares, z)
+            )
+            np.subtract(z, centre, out=terms[i])
+            terms[i] *= np.sqrt(w) if slopes else a
+            gram[i, : i + 1, point] = np.einsum("tp,jtp->jp", terms[i], terms[: i + 1])
+        score[:, point] = np.ones(length) @ terms
+        for guard, rate in zip(guards, rates):
+            term = _driven(e[:-1], np.full((1, 1), rate), 1, 1)
+            term *= a
+            guard[point] = (np.ones(length) @ term) ** 2 / np.einsum(
+                "tp,tp->p", term, term
+            )
+    return score, gram, guards
