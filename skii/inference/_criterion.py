@@ -62,6 +62,8 @@ class Criterion(ABC):
     usual = 0.0
     #: Whether each point costs so much that a search should make do with few.
     is_costly = False
+    #: How far the root of the critical value wanders across a set, as a share of itself.
+    roughness = 0.06
 
     def __init__(self, test: MonteCarloTest, seed: int) -> None:
         self.test = test
@@ -251,7 +253,7 @@ _compiled_distances = compiled(_squared_distances_loops, sums=True)(_squared_dis
 class Score(Criterion):
     """A quadratic form S' G^-1 S in as many moments as there are parameters."""
 
-    observes_alone = True
+    observes_alone, roughness = True, 0.04
     directions: Callable[[Array], Array] | None = None
     aim_weight = 1.0
 

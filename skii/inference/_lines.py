@@ -6,124 +6,30 @@ the lines' lowest values as one more line, to find where the set begins and ends
 lines where a band could widen. The number of points does not grow as the set gets thinner.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from .._typing import Array
-from ._history import GAIN, History, gains, jacobian
+from ._history import History, gains, jacobian
 from ._layout import Layout
+from ._profile import Places, Profile
 
 # Shares of the set's extent: the precision of its ends, and the spacing of points inside it
 # and of the lines across it. With one parameter points are cheap, and lie closer.
-_END, _SPACING, _LINE_SPACING, _LONE_SPACING = 1 / 50, 1 / 2, 1 / 12, 1 / 48
-# Where pieces begin or merge, lines are this close.
-_FORK = 1 / 24
-# Where the height is this small, the noise of the simulation can leave specks of the set.
-_FRINGE = 0.04
+_END, _SPACING, _LINE_SPACING, _LONE_SPACING = 1 / 40, 0.6, 1 / 9, 1 / 48
+# Lines are added once no end is less certain than the first share, until the outline
+# is within the second of its chords.
+_ROUGH, _OUTLINE = 0.1, 0.025
+# Where pieces begin or merge, lines are this close, and at the tips of the set closer.
+_FORK, _TIP = 1 / 24, 1 / 60
+# The search goes on while it could widen a band by these shares: at the ends of a line,
+# and by a new line.
+_END_GAIN, _LINE_GAIN = 0.006, 0.012
+_BETWEEN = np.array([0.25, 0.5, 0.75])
 # No gap is split below this share of an axis: 1e-5 on (-1, 1).
 _FINEST = 5e-6
 _MAX_NEW_LINES, _MAX_LINES, _MAX_ROUNDS = 28, 240, 150
-
-
-@dataclass(frozen=True)
-class Profile:
-    """Points in order along one or more lines. Gap i lies between points i and i + 1.
-
-    ``height`` is the root of the statistic over its critical value, less 1, which grows
-    like a distance from the set. ``joined`` tells which gaps lie within a line. The
-    methods that propose points return the gaps that these lie in, and their places.
-    """
-
-    at: Array
-    height: Array
-    kept: Array
-    joined: Array
-
-    @cached_property
-    def gaps(self) -> Array:
-        return np.diff(self.at)
-
-    @cached_property
-    def is_end(self) -> Array:
-        return self.joined & (self.kept[1:] != self.kept[:-1])
-
-    @cached_property
-    def is_inside(self) -> Array:
-        return self.joined & self.kept[1:] & self.kept[:-1]
-
-    def runs(self) -> tuple[Array, Array]:
-        """The first and last point of each stretch of the set."""
-        inside = self.is_inside
-        return (
-            np.flatnonzero(self.kept & ~np.append(False, inside)),
-            np.flatnonzero(self.kept & ~np.append(inside, False)),
-        )
-
-    def extents(self) -> Array:
-        """For each gap, the length of the stretch that it touches."""
-        first, last = self.runs()
-        lengths = np.zeros(len(self.at))
-        lengths[self.kept] = np.repeat(self.at[last] - self.at[first], last - first + 1)
-        return np.maximum(lengths[1:], lengths[:-1])
-
-    def dips(self) -> Array:
-        """The rejected points that lie below their neighbours."""
-        rise = np.diff(self.height)
-        return np.flatnonzero(
-            ~self.kept
-            & np.append(True, ~self.joined | (rise < 0))
-            & np.append(~self.joined | (rise >= 0), True)
-        )
-
-    def around_ends(self, precision: Array) -> tuple[Array, Array]:
-        """Points on both sides of where the height should cross zero."""
-        i = np.flatnonzero(self.is_end & (self.gaps > precision))
-        gap, left, right = (
-            self.gaps[i],
-            np.abs(self.height[i]),
-            np.abs(self.height[i + 1]),
-        )
-        share = left / np.maximum(left + right, 1e-300)
-        half = np.maximum(0.45 * precision[i] / gap, 0.06)
-        # The midpoint guards against a poor interpolation.
-        middle = np.where((np.abs(share - 0.5) > 0.3) & (half < 0.1), 0.5, 0)
-        shares = np.clip(share, half / 2, 1 - half / 2) + np.array([-half, half])
-        return self._within(np.tile(i, 3), np.append(shares, middle))
-
-    def into_dips(self, finest: float) -> tuple[Array, Array]:
-        """Points beside each dip that the slope on its other side could carry much lower."""
-        i = self.dips()
-        gaps, rise = np.zeros((2, len(self.at) + 1))
-        gaps[1:-1], rise[1:-1] = self.gaps, np.abs(np.diff(self.height))
-        gaps[1:-1] *= self.joined
-        rise[1:-1] *= self.joined
-        sides = np.array([gaps[i], gaps[i + 1]])
-        slopes = np.array([rise[i], rise[i + 1]]) / np.maximum(sides, 1e-300)
-        other = np.where(sides[::-1] > 0, slopes[::-1], slopes)
-        side, k = np.nonzero((other * sides > self.height[i]) & (sides > finest))
-        # The vertex of a parabola through the three statistics, as a share of this side.
-        climbs = slopes * (2 * self.height[i] + 2 + slopes * sides)
-        vertex = (climbs[::-1] - climbs * sides[::-1] / np.maximum(sides, 1e-300)) / 2
-        share = (vertex / np.maximum(climbs.sum(axis=0), 1e-300))[side, k]
-        share = np.where(share > 0.03, share, 0.25)
-        return self._within(i[k] - 1 + side, np.where(side, share, 1 - share))
-
-    def evenly(self, spacing: Array) -> tuple[Array, Array]:
-        """Points that bring each gap down to ``spacing``."""
-        counts = np.maximum(np.ceil(self.gaps / spacing - 1e-9), 1).astype(int) - 1
-        i = np.repeat(np.arange(len(counts)), counts)
-        rank = np.arange(len(i)) - (np.cumsum(counts) - counts)[i] + 1
-        return self._within(i, rank / (counts[i] + 1))
-
-    def _within(self, gaps: Array, shares: Array) -> tuple[Array, Array]:
-        valid = (shares > 1e-3) & (shares < 1 - 1e-3)
-        return gaps[valid], self.at[gaps[valid]] + shares[valid] * self.gaps[
-            gaps[valid]
-        ]
 
 
 class Lines:
@@ -133,7 +39,8 @@ class Lines:
         self.history, self.n_params = history, len(history.space.names)
         self.ends = history.space.box[-1]
         self.finest = _FINEST * np.ptp(history.space.box, axis=1)[[0, -1]]
-        self.is_costly = history.test.criteria[0].is_costly
+        criterion = history.test.criteria[0]
+        self.is_costly, self.noise = criterion.is_costly, criterion.roughness
         self.places = np.empty(0, dtype=complex)
 
     def to_points(self, x: Array, y: Array) -> Array:
@@ -159,152 +66,253 @@ class Lines:
         self.starts = np.append(0, np.flatnonzero(~joined) + 1)
         return True
 
-    def targets(self, index: Array) -> Array:
-        return self.history.space.targets(self.history.points[self.rows[index]])
-
-    def resolve(
-        self, precision: Array | float = np.inf, only_best: bool = False
-    ) -> bool:
-        """One round of work along the lines. ``precision`` can ask for closer ends."""
-        along, finest = self.along, self.finest[1]
-        found = [along.into_dips(finest)]
+    def step(self, only_best: bool) -> bool:
+        """One round of tests, if any are left. With ``only_best`` the ends stay rough."""
+        along, finest, is_lone = self.along, self.finest[1], self.n_params == 1
+        found, places = [along.into_dips(finest)], []
+        is_settled = not len(found[0][0])
         if not only_best:
-            extents, is_lone = along.extents(), self.n_params == 1
-            usual = (
-                _END
-                * np.maximum(extents, extents.max() / 4)
-                * (0.1 * self.is_costly if is_lone else 1)
+            extents = np.maximum(along.extents, along.extents.max() / 4)
+            precision = _END * extents[along.ends.gaps]
+            spacing = np.maximum(extents, extents.max() / 2) * _SPACING
+            if is_lone:
+                precision *= 0.1 * self.is_costly
+                spacing *= (1 / 6 if self.is_costly else _LONE_SPACING) / _SPACING
+            is_settled &= np.all(
+                along.ends.at_most <= np.maximum(_ROUGH / _END * precision, finest)
             )
-            found.append(
-                along.around_ends(np.maximum(np.minimum(usual, precision), finest))
+        if is_settled and not is_lone:
+            across, lowest = self._across()
+            lines = [across.into_dips(self.finest[0])]
+            if across.kept.any() and not only_best:
+                needed, specks, more = self._widen(across, lowest)
+                precision, lines = np.minimum(precision, needed), lines + more
+                found.append(specks)
+            places.append(
+                self._guesses(across, lowest, *map(np.concatenate, zip(*lines)))
             )
-            spacing = np.maximum(extents, extents.max() / 2) * (
-                _LONE_SPACING
-                if is_lone and not self.is_costly
-                else _SPACING / (1 + 2 * is_lone)
-            )
+        if not only_best:
+            found.append(along.toward_ends(np.maximum(precision, finest), is_lone))
             found.append(
                 along.evenly(np.where(along.is_inside, spacing + finest, np.inf))
             )
-        gaps, y = map(np.concatenate, zip(*found))
-        return self.visit(self.x[gaps], y)
+        places += [(self.x[gaps], y) for gaps, y in found]
+        return self.visit(*map(np.concatenate, zip(*places)))
 
-    def widen(self, only_best: bool) -> bool:
-        """One round of new lines, and of closer ends where a band could gain by them."""
+    def _across(self) -> tuple[Profile, Array]:
+        """The lines' lowest points, as one more line, and which points those are."""
         along = self.along
         lowest = np.lexsort((along.height, self.line))[self.starts]
         kept = np.logical_or.reduceat(along.kept, self.starts)
-        across = Profile(
+        return Profile(
             self.x[self.starts],
             along.height[lowest],
             kept,
             np.ones(len(kept) - 1, bool),
-        )
-        found, precision = (
-            [across.into_dips(self.finest[0])],
-            np.full(len(along.joined), np.inf),
-        )
-        if kept.any() and not only_best:
-            inside = np.flatnonzero(along.kept)
-            values = self.targets(inside)
-            ends = np.flatnonzero(along.is_end)
-            beyond = self.targets(ends + along.kept[ends])
-            precision[ends] = _needed(along.gaps[ends], gains(beyond, values))
-            found += self._across(across, lowest, inside, values)
-        gaps, x = map(np.concatenate, zip(*found))
-        x, first = np.unique(x, return_index=True)
-        room = min(_MAX_NEW_LINES, max(_MAX_LINES - len(kept), 0))
-        chosen = np.argsort(-across.gaps[gaps[first]], kind="stable")[:room]
-        guesses = self._guesses(gaps[first][chosen], x[chosen], lowest)
-        moved = self.resolve(precision, only_best)
-        return self.visit(*guesses) or moved
+        ), lowest
 
-    def _across(
-        self, across: Profile, lowest: Array, inside: Array, values: Array
-    ) -> list[tuple[Array, Array]]:
-        """New lines at the tips of the set, and wherever those there are too far apart."""
-        extents, finest = across.extents(), self.finest[0]
-        precision, fringe = _END / 3 * extents, np.full(len(extents), np.inf)
-        low = np.minimum(across.height[1:], across.height[:-1]) < _FRINGE
-        tips = np.flatnonzero(across.is_end | (low & ~across.is_inside))
-        inner = tips + (across.height[tips + 1] < across.height[tips])
-        beyond = self.to_points(
-            across.at[2 * tips + 1 - inner], self.along.at[lowest[inner]]
-        )
-        gain = gains(self.history.space.targets(beyond), values)
-        precision[tips] = np.minimum(precision[tips], _needed(across.gaps[tips], gain))
-        tips = tips[(gain.max(axis=1) > 4 * GAIN) & ~across.is_end[tips]]
-        fringe[tips] = np.maximum(across.gaps[tips] / 2, _END / 3 * extents.max())
+    def _targets(self, x: Array, y: Array) -> Array:
+        return self.history.space.targets(self.to_points(x, np.clip(y, *self.ends)))
 
-        n_runs = np.bincount(self.line[self.along.runs()[0]], minlength=len(across.at))
-        spacing = extents * np.where(np.diff(n_runs), _FORK, _LINE_SPACING)
-        # Between two lines a band's end can pass the better of them by about a third
-        # of their difference, if that line is a peak.
-        lines, starts = np.unique(self.line[inside], return_index=True)
-        reach = np.full((len(across.at) + 2, 2 * values.shape[1]), -np.inf)
-        reach[lines + 1] = np.maximum.reduceat(gains(values, values), starts)
-        peak = (reach[1:-1] >= reach[2:]) & (reach[1:-1] >= reach[:-2])
-        i = np.flatnonzero(across.is_inside)
-        left, right = reach[i + 1], reach[i + 2]
-        hope = np.maximum(left, right) + np.abs(left - right) / 3
-        could_gain = np.any((hope > GAIN) & (peak[i] | peak[i + 1]), axis=1)
-        closer = np.maximum(
-            across.gaps[i] / 2, _END / 4 * extents[i] * (np.abs(across.at[i]) < 0.9)
+    def _widen(
+        self, across: Profile, lowest: Array
+    ) -> tuple[Array, Places, list[Places]]:
+        """The precision that each end needs, and new lines, where the outline or a band could gain."""
+        along, ends = self.along, self.along.ends
+        (first, last), (low, high) = along.runs, self.along.stretches
+        x, count = self.x[np.append(first, last)], 2 * len(first)
+        y = (
+            along.at[first],
+            along.at[last],
+            low[first],
+            high[last],
+            along.at[ends.inner] + ends.sign * ends.at_most,
         )
-        spacing[i] = np.where(could_gain, np.minimum(spacing[i], closer), spacing[i])
-        if not self.history.test.criteria[0].observes_alone:
-            # A distance's critical value is ragged on the scale of the way left to a unit root.
-            way = np.maximum(1 - np.abs(across.at[i] + across.gaps[i] / 2), 1e-3)
-            is_close = (np.maximum(left, right).max(axis=1) > -0.1) & (way < 0.02)
-            spacing[i] = np.where(is_close, np.minimum(spacing[i], way / 4), spacing[i])
-        return [
-            across.around_ends(np.maximum(precision, finest)),
-            across.evenly(
-                np.where(across.is_inside, np.maximum(spacing, finest), fringe)
+        known, likely, beyond = np.split(
+            self._targets(
+                np.concatenate([x, x, self.x[ends.inner]]), np.concatenate(y)
             ),
+            [count, 2 * count],
+        )
+        known, likely = (
+            np.array([part.min(axis=0), part.max(axis=0)]) for part in (known, likely)
+        )
+        lines = self._between(across, likely) + self._tips(across, lowest, known, _TIP)
+        # Where the set meets an edge of the box it has a corner, which can hold a band's end.
+        for edge in (self.starts, np.append(self.starts[1:], len(self.x)) - 1):
+            profile = Profile(
+                across.at, along.height[edge], along.kept[edge], across.joined
+            )
+            if profile.height.min() < self.noise:
+                lines += self._tips(profile, edge, known, np.inf)
+        gaps, y = along.into_fringe(
+            along.extents.max() / 2 + self.finest[1], self.noise
+        )
+        could_gain = (
+            gains(self._targets(self.x[gaps], y), known).max(axis=1, initial=0)
+            > _LINE_GAIN
+        )
+        return (
+            _needed(ends.at_most, gains(beyond, known), _END_GAIN),
+            (gaps[could_gain], y[could_gain]),
+            lines,
+        )
+
+    def _tips(
+        self, across: Profile, points: Array, known: Array, share: float
+    ) -> list[Places]:
+        """New lines where a profile through these points, one on each line, leaves the set.
+
+        Its ends are placed to this ``share`` of its extent, or closer if a band could gain.
+        """
+        tips, finest = across.ends, self.finest[0]
+        extent = np.ptp(self.x[self.along.kept]) + finest
+        fringe, middles = across.into_fringe(
+            np.minimum(extent / 2, _way(across)), self.noise
+        )
+        if not len(fringe) + len(tips.gaps):
+            return []
+        y, outer = self.along.at[points], 2 * tips.gaps + 1 - tips.inner
+        x = np.concatenate(
+            [
+                across.at[outer],
+                across.at[tips.gaps] + across.gaps[tips.gaps] / 2,
+                middles,
+            ]
+        )
+        y = np.concatenate(
+            [
+                y[tips.inner],
+                (y[tips.inner] + y[outer]) / 2,
+                (y[fringe] + y[fringe + 1]) / 2,
+            ]
+        )
+        straight, bent, of_fringe = np.split(
+            gains(self._targets(x, y), known), [len(outer), 2 * len(outer)]
+        )
+        precision = np.minimum(
+            share * extent,
+            _needed(across.gaps[tips.gaps], np.maximum(straight, bent), _LINE_GAIN),
+        )
+        could_gain = of_fringe.max(axis=1, initial=0) > _LINE_GAIN
+        floor = np.maximum(
+            np.minimum(extent / 1000, _way(across)[tips.gaps] / 20), finest
+        )
+        return [
+            across.toward_ends(np.maximum(precision, floor), True),
+            (fringe[could_gain], middles[could_gain]),
         ]
 
-    def _guesses(self, gaps: Array, new: Array, lowest: Array) -> tuple[Array, Array]:
+    def _outline(self, along: Profile) -> Array:
+        """How far the set reaches down each line, and up it; zero if it misses the line."""
+        (first, last), (low, high) = along.runs, along.stretches
+        outline = np.full((2, len(self.starts)), -np.inf)
+        np.maximum.at(outline[0], self.line[first], -low[first])
+        np.maximum.at(outline[1], self.line[last], high[last])
+        return np.where(np.isfinite(outline), outline, 0)
+
+    def _between(self, across: Profile, known: Array) -> list[Places]:
+        """New lines through the set: where they are sparse, and where its outline could widen a band."""
+        along, finest = self.along, self.finest[0]
+        outline = self._outline(along)
+        i, widths = (
+            np.flatnonzero(across.is_inside & (across.gaps > 2 * finest)),
+            outline.sum(axis=0),
+        )
+        if not len(i):
+            return []
+        bulges, gaps, extents = (
+            _bulges(across, outline)[:, i],
+            across.gaps[i],
+            across.extents[i],
+        )
+        n_runs = np.bincount(self.line[along.runs[0]], minlength=len(across.at))
+        is_coarse = (bulges.max(axis=0) > _OUTLINE * widths.max()) | (
+            n_runs[i] != n_runs[i + 1]
+        )
+        spacing = np.full(len(across.gaps), np.inf)
+        spacing[i] = np.clip(
+            np.where(is_coarse & (gaps > _FORK * extents), gaps / 2, gaps),
+            0,
+            _LINE_SPACING * extents,
+        )
+        evenly = across.evenly(np.maximum(spacing, finest))
+
+        way = _way(across)[i]
+        wider = Profile(
+            along.at,
+            along.height - self.noise,
+            along.kept | (along.height < self.noise),
+            along.joined,
+        )
+        slack = np.maximum(self._outline(wider) - outline, 0)
+        noise = np.maximum(slack[:, i], slack[:, i + 1]) * np.minimum(
+            gaps / np.minimum(way, extents), 4
+        )
+        noise += (
+            0.3
+            * np.diff(widths)[i] ** 2
+            / (np.maximum(widths[i], widths[i + 1]) + finest)
+        )
+        x = across.at[i, None] + _BETWEEN * gaps[:, None]
+        y = outline[:, i, None] + _BETWEEN * np.diff(outline)[:, i, None]
+        y += 4 * _BETWEEN * (1 - _BETWEEN) * (1.5 * bulges + noise)[..., None]
+        hopes = gains(self._targets(np.append(x, x), np.append(-y[0], y[1])), known)
+        hopes = np.maximum(*np.split(hopes, 2))
+        # Each end of a band asks for its best place, and each gap takes the best of those.
+        asked = np.argsort(-hopes.max(axis=0))[: np.sum(hopes.max(axis=0) > _LINE_GAIN)]
+        best = hopes.argmax(axis=0)[asked]
+        split, chosen = np.unique(i[best // len(_BETWEEN)], return_index=True)
+        is_new = ~np.isin(split, evenly[0])
+        return [evenly, (split[is_new], x.ravel()[best[chosen]][is_new])]
+
+    def _guesses(
+        self, across: Profile, lowest: Array, gaps: Array, new: Array
+    ) -> Places:
         """First points on new lines: around where their neighbours meet or near the set."""
-        along, dips = self.along, self.along.dips()
+        new, unique = np.unique(new, return_index=True)
+        room = min(_MAX_NEW_LINES, max(_MAX_LINES - len(across.at), 0))
+        chosen = np.argsort(-across.gaps[gaps[unique]], kind="stable")[:room]
+        along, dips = self.along, self.along.dips
         dips = dips[(along.height[dips] < 1) | np.isin(dips, lowest)]
-        first, last = (np.sort(np.append(part, dips)) for part in along.runs())
-        near = np.pad(
-            np.where(along.joined, along.gaps, np.inf), 1, constant_values=np.inf
+        first, last = (np.sort(np.append(part, dips)) for part in along.runs)
+        near = np.concatenate(
+            [[np.inf], np.where(along.joined, along.gaps, np.inf), [np.inf]]
         )
-        low, high = along.at[first], along.at[last]
+        low, high = (
+            place[own] for place, own in zip(self.along.stretches, (first, last))
+        )
         margin = np.where(
-            high > low, 0.08 * (high - low), np.minimum(near[first], near[first + 1])
+            high > low, high - low, np.minimum(near[first], near[first + 1])
         )
-        spans = np.split(
-            np.c_[low, high, margin], np.searchsorted(first, self.starts[1:])
+        spans, cuts = (
+            np.column_stack([low, high, margin]),
+            np.searchsorted(first, [*self.starts, len(self.x)]),
         )
-        places = [np.empty((2, 0))]
-        for gap, x in zip(gaps, new):
-            (left, right), (a, b) = (
-                spans[gap : gap + 2],
-                self.x[self.starts[gap : gap + 2]],
+        rows, x = [spans[:0]], []
+        for gap, place in zip(gaps[unique][chosen].tolist(), new[chosen].tolist()):
+            left, right = (
+                spans[cuts[gap] : cuts[gap + 1]],
+                spans[cuts[gap + 1] : cuts[gap + 2]],
             )
-            if len(left) == len(right):
-                low, high, margin = (left + (x - a) / (b - a) * (right - left)).T
-                # Between close lines, the first points already bracket the ends well enough.
-                drift = np.abs(np.diff(right[:, :2]) - np.diff(left[:, :2]))[:, 0]
-                drift += np.abs(right - left)[:, 0] / 8
-                margin = np.clip(drift / 3, margin / 9, margin)
-            else:
-                low, high, margin = np.vstack([left, right]).T
-            inner = np.minimum(margin, (high - low) / 2)
-            y = np.r_[
-                self.ends,
-                low - margin,
-                low + inner,
-                high - inner,
-                high + margin,
-                (low + high) / 2,
-            ]
-            places.append(np.array([np.full(len(y), x), y]))
-        x, y = np.hstack(places)
-        return x, y
+            share = (place - across.at[gap]) / across.gaps[gap]
+            rows.append(
+                left + share * (right - left)
+                if len(left) == len(right)
+                else spans[cuts[gap] : cuts[gap + 2]]
+            )
+            x += [place] * len(rows[-1])
+        low, high, margin = np.vstack(rows).T
+        inset = 0.4 * _END * (high - low)
+        y = [
+            low - margin,
+            low + inset,
+            (low + high) / 2,
+            high - inset,
+            high + margin,
+            *np.outer(self.ends, np.ones(len(x))),
+        ]
+        return np.tile(x, len(y)), np.concatenate(y)
 
     def polish(self) -> None:
         """Close in on the least rejected point. What this tests belongs to no line."""
@@ -330,9 +338,9 @@ class Lines:
 
     def layout(self) -> Layout:
         history, along = self.history, self.along
-        widths = _shares(along.gaps * along.joined)
+        widths = along.lengths()
         if self.n_params > 1:
-            widths *= _shares(np.diff(self.x[self.starts]))[self.line]
+            widths *= self._across()[0].lengths()[self.line]
         coordinates = np.column_stack([self.x, along.at])[:, -self.n_params :]
         weights, on_edge = (
             np.zeros(len(history.points)),
@@ -343,7 +351,7 @@ class Lines:
             coordinates[:, :, None] == history.space.box, axis=(1, 2)
         )
 
-        (first, last), (left, right) = along.runs(), self._links()
+        (first, last), (left, right) = along.runs, self._links()
         links = coo_matrix((np.ones(len(left)), (left, right)), (len(first),) * 2)
         pieces = np.repeat(
             connected_components(links, directed=False)[1], last - first + 1
@@ -367,7 +375,7 @@ class Lines:
 
     def _links(self) -> tuple[Array, Array]:
         """The stretches on neighbouring lines that belong to one piece."""
-        first, last = self.along.runs()
+        first, last = self.along.runs
         line, low, high = self.line[first], self.along.at[first], self.along.at[last]
         left, right = np.nonzero(line[:, None] + 1 == line)
         counts = np.bincount(line)[line]
@@ -385,15 +393,27 @@ class Lines:
         return left[linked], right[linked]
 
 
-def _needed(gaps: Array, gain: Array) -> Array:
-    """How short gaps must be for their far ends to widen no band by much."""
+def _needed(distances: Array, gain: Array, least: float) -> Array:
+    """How close ends must be, if going these distances past them gains so much."""
     largest = gain.max(axis=1, initial=0)
-    return np.where(largest > GAIN, gaps * GAIN / np.maximum(largest, 2 * GAIN), np.inf)
+    return np.where(
+        largest > least, distances * least / np.maximum(largest, 2 * least), np.inf
+    )
 
 
-def _shares(gaps: Array) -> Array:
-    """The length that each point stands for."""
-    return (np.append(0, gaps) + np.append(gaps, 0)) / 2
+def _way(across: Profile) -> Array:
+    """From each gap to a unit root. A simulated critical value is ragged on that scale."""
+    return np.abs(1 - np.abs(across.at[1:] - across.gaps / 2)) + 0.0002
+
+
+def _bulges(across: Profile, outline: Array) -> Array:
+    """How far a parabola through the next line on either side leaves each gap's chord."""
+    bends = np.abs(np.diff(np.diff(outline) / across.gaps)) / (
+        across.gaps[1:] + across.gaps[:-1]
+    )
+    padded = np.zeros(outline.shape)
+    padded[:, 1:-1] = bends * (across.is_inside[1:] & across.is_inside[:-1])
+    return np.maximum(padded[:, 1:], padded[:, :-1]) * across.gaps**2 / 4
 
 
 def follow(history: History, hints: Array, only_best: bool, polish: bool) -> Layout:
@@ -406,9 +426,7 @@ def follow(history: History, hints: Array, only_best: bool, polish: bool) -> Lay
     hints = np.pad(np.clip(hints, *history.space.box.T), [(0, 0), (2 - len(axes), 0)])
     scan = np.meshgrid(np.append(axes[0] * (len(axes) > 1), hints[:, 0]), axes[-1])
     lines.visit(np.append(scan[0], hints[:, 0]), np.append(scan[1], hints[:, 1]))
-    while history.n_rounds < _MAX_ROUNDS and (
-        lines.resolve(only_best=only_best) or (len(axes) > 1 and lines.widen(only_best))
-    ):
+    while history.n_rounds < _MAX_ROUNDS and lines.step(only_best):
         pass
     if polish:
         lines.polish()
