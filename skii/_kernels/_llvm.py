@@ -18,7 +18,7 @@ from numba.np.arrayobj import populate_array
 from . import _lanes
 from ._lanes import LANES
 
-_INDEX, _BYTES = ir.IntType(64), 8 * LANES
+_WORD, _INDEX, _BYTES = ir.IntType(32), ir.IntType(64), 8 * LANES
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 
 
@@ -70,6 +70,13 @@ def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
     return builder.call(function, values)
 
 
+def _repeat(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(
+        ir.VectorType(number.type, LANES)(None), number, _INDEX(0)
+    )
+    return builder.shuffle_vector(first, first, ir.VectorType(_WORD, LANES)(None))
+
+
 def _lanewise(
     function: Callable, count: int, emit: Callable, result: Any = _VECTOR
 ) -> None:
@@ -79,11 +86,7 @@ def _lanewise(
         def widened(value: Any, kind: Any) -> Any:
             if kind == _VECTOR:
                 return value
-            number = context.cast(builder, value, kind, types.float64)
-            first = builder.insert_element(_DOUBLES(None), number, _INDEX(0))
-            return builder.shuffle_vector(
-                first, first, ir.VectorType(ir.IntType(32), LANES)(None)
-            )
+            return _repeat(builder, context.cast(builder, value, kind, types.float64))
 
         return emit(builder, *map(widened, values, signature.args))
 
@@ -98,7 +101,7 @@ def _all_less(builder: Any, left: Any, right: Any) -> Any:
 
 
 def _move(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """``load``, or with a third argument ``store``. Near the end of a row it goes lane by lane."""
+    """``load``, or with a third argument ``store``. A mask stops it at the end of a row."""
     kind, is_store = signature.args[0], len(values) == 3
     array = context.make_array(kind)(context, builder, values[0])
     index = [
@@ -111,24 +114,62 @@ def _move(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     entry = context.get_data_type(kind.dtype)
     own = ir.VectorType(entry, LANES)
     left = builder.sub(cgutils.unpack_tuple(builder, array.shape)[-1], index[-1])
-    whole, part = (
+    where, size = (
         builder.bitcast(first, own.as_pointer()),
+        context.get_abi_sizeof(entry),
+    )
+    count = builder.trunc(
+        builder.select(
+            builder.icmp_signed("<", left, _INDEX(LANES)), left, _INDEX(LANES)
+        ),
+        _WORD,
+    )
+    mask = builder.icmp_signed(
+        "<", ir.VectorType(_WORD, LANES)([*range(LANES)]), _repeat(builder, count)
+    )
+    name, loaded = (
+        f"v{LANES}{entry.intrinsic_name}.p0",
         cgutils.alloca_once(builder, own),
     )
-    is_whole = builder.icmp_signed(">=", left, _INDEX(LANES))
-    where, size = builder.select(is_whole, whole, part), context.get_abi_sizeof(entry)
-    if is_store:
-        builder.store(values[2], where, align=size)
-    with builder.if_then(builder.not_(is_whole), likely=False):
-        if not is_store:
-            builder.store(own(None), part)
-        cgutils.raw_memcpy(
-            builder, *((first, part) if is_store else (part, first)), left, size
-        )
+    with builder.if_else(
+        builder.icmp_signed(">=", left, _INDEX(LANES)), likely=True
+    ) as (whole, part):
+        with whole:
+            if is_store:
+                builder.store(values[2], where, align=size)
+            else:
+                builder.store(builder.load(where, align=size), loaded)
+        with part:
+            if is_store:
+                _call(
+                    builder,
+                    f"masked.store.{name}",
+                    ir.VoidType(),
+                    values[2],
+                    where,
+                    _WORD(size),
+                    mask,
+                )
+            else:
+                builder.store(
+                    _call(
+                        builder,
+                        f"masked.load.{name}",
+                        own,
+                        where,
+                        _WORD(size),
+                        mask,
+                        own(None),
+                    ),
+                    loaded,
+                )
     if is_store:
         return context.get_dummy_value()
-    loaded = builder.load(where, align=size)
-    return loaded if own == _DOUBLES else builder.sitofp(loaded, _DOUBLES)
+    return (
+        builder.load(loaded)
+        if own == _DOUBLES
+        else builder.sitofp(builder.load(loaded), _DOUBLES)
+    )
 
 
 def _vectors(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -106,24 +106,20 @@ def _statistics_loops(
 ) -> None:
     _, n_terms, n_moments, n_paths = terms.shape
     n_targets, size = len(places) - 1, len(entries)
-    own, moments = vectors(n_terms, n_moments), vectors(n_moments)
+    moments = vectors(n_moments)
     packed, inverse, solution = (
         vectors(size * (size + 1) // 2),
         vectors(size),
         vectors(size),
     )
-    for first in range(0, n_paths, LANES):
-        for point in range(len(lines)):
-            if not point or lines[point] != lines[point - 1]:
-                for term in range(n_terms):
-                    for k in range(n_moments):
-                        own[term, k] = load(terms, (lines[point], term, k, first))
+    for point, line in enumerate(lines):
+        for first in range(0, n_paths, LANES):
             for k in range(n_moments):
-                moments[k] = weights[point, 0] * own[0, k]
+                moments[k] = weights[point, 0] * load(terms, (line, 0, k, first))
             for term in range(1, n_terms):
                 weight = weights[point, term]
                 for k in range(n_moments):
-                    moments[k] += weight * own[term, k]
+                    moments[k] += weight * load(terms, (line, term, k, first))
             scale = 1 / moments[0]
             for lag in range(size):
                 if places[0, lag] >= 0:
