@@ -10,6 +10,7 @@ from ._inverse import Data, Inverse
 from ._score import ScoreStatistic
 from ._space import ARMASpace
 from ._weights import DF, projector, reweight
+from ._whitening import forms
 
 _FLOATS_IN_BATCH = 500_000
 
@@ -23,9 +24,12 @@ def in_batches(function: Objective, points: Array, data: Data) -> Array:
 
 def deviance(points: Array, space: ARMASpace, data: Data) -> Array:
     """-2 log of the likelihood that ``auxiliary="likelihood"`` uses, with holes allowed for."""
-    return in_batches(
-        lambda at: Inverse(*space.split(at), data).deviance(), points, data
-    )
+    if not data.observed.all():
+        return in_batches(
+            lambda at: Inverse(*space.split(at), data).deviance(), points, data
+        )
+    own = forms(*space.split(points), data.stationary, data.basis, data.values[:, :1])
+    return data.n_free * np.log(np.maximum(own[:, 0], 1e-300))
 
 
 def likelihood_maxima(space: ARMASpace, data: Data, hints: Array) -> Array:

@@ -7,100 +7,13 @@ shock and each deterministic term, and c is unknown.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
 
-from .._kernels import LANES, STRETCH, compiled, load, spread, store, vectors
+from .._kernels import compiled
 from .._polynomials import with_leading_one
 from .._typing import Array
 from ..inputs._series import Series
 from ._cleaning import Cleaning
-from ._process import carry_over, start_factor
-
-# Added in filters, it keeps values that die out from becoming subnormal, which is slow.
-TINY = 1e-100
-
-
-def _filter_each_loops(numerators: Array, denominators: Array, series: Array) -> Array:
-    (n_series, length), n_filters = series.shape, len(numerators)
-    forward, backward = numerators.T.copy(), denominators.T.copy()
-    top, bottom = vectors(len(forward)), vectors(len(backward) + 1)
-    result, depth = np.empty((n_filters, n_series, length)), len(backward)
-    u, tile = vectors(depth + STRETCH), np.empty((STRETCH, LANES))
-    for first in range(0, n_filters, LANES):
-        for lag in range(len(forward)):
-            top[lag] = load(forward, (lag, first))
-        for lag in range(len(backward)):
-            bottom[lag] = load(backward, (lag, first))
-        for k in range(n_series):
-            x, value = series[k], spread(0)
-            for t in range(depth):
-                u[t] = value
-            for start in range(0, length, STRETCH):
-                count = min(STRETCH, length - start)
-                for t in range(count):
-                    total = spread(TINY)
-                    for lag in range(min(len(forward), start + t + 1)):
-                        total = total + top[lag] * x[start + t - lag]
-                    for lag in range(2, depth):
-                        total = total - bottom[lag] * u[depth + t - lag]
-                    value = u[depth + t] = total - bottom[1] * value
-                    store(tile, (t, 0), value)
-                for t in range(depth):
-                    u[t] = u[count + t]
-                for p in range(min(LANES, n_filters - first)):
-                    out = result[first + p, k, start:]
-                    for t in range(count):
-                        out[t] = tile[t, p]
-    return result
-
-
-@compiled(_filter_each_loops)
-def filter_each(numerators: Array, denominators: Array, series: Array) -> Array:
-    """Each filter applied to each row, shape (n_filters, n_series, n_timesteps)."""
-    series = series + TINY
-    return np.stack([lfilter(*pair, series) for pair in zip(numerators, denominators)])
-
-
-def times(left: Array, right: Array) -> Array:
-    """``left @ right``, which NumPy is slow at when the inner size is 1."""
-    return left * right if right.shape[-2] == 1 else left @ right
-
-
-def start_responses(ar: Array, ma: Array) -> Array:
-    """How the presample of w, newest first, shows in the first values of AR(L) x.
-
-    Shape (n_points, n_lags, n_lags), with time last.
-    """
-    size = max(ar.shape[1], ma.shape[1])
-    of_ma, of_ar = carry_over(ma, size), carry_over(ar, size)
-    responses = of_ma + of_ar
-    for lag in range(1, size):
-        if lag <= ar.shape[1]:
-            responses[..., lag:] -= ar[:, lag - 1, None, None] * of_ma[..., :-lag]
-        if lag <= ma.shape[1]:
-            responses[..., lag:] += ma[:, lag - 1, None, None] * of_ar[..., :-lag]
-    return responses
-
-
-def start_shocks(ar: Array, size: int, stationary: bool) -> Array:
-    """Each presample shock's effect on the presample of w, newest first."""
-    return start_factor(ar, size)[:, ::-1].swapaxes(1, 2) * stationary
-
-
-def filtered_design(
-    ar: Array, ma: Array, stationary: bool, basis: Array
-) -> tuple[Array, Array]:
-    """The columns of D as rows, and how the presample of w shows in the filtered series.
-
-    Shapes: (n_points, n_lags + n_terms, n_timesteps) and (n_points, n_lags, n_timesteps).
-    """
-    size, denominators = max(ar.shape[1], ma.shape[1]), with_leading_one(ma)
-    impulses = filter_each(denominators[:, :1], denominators, np.eye(size, len(basis)))
-    carried = times(start_responses(ar, ma), impulses)
-    terms = filter_each(with_leading_one(-ar), denominators, basis.T)
-    return np.hstack(
-        [times(start_shocks(ar, size, stationary), carried), terms]
-    ), carried
+from ._filters import filter_each, filtered_rows, start_shocks, times
 
 
 def _bridge_holes_loops(columns: Array, ar: Array, ma: Array, is_hole: Array) -> Array:
@@ -213,8 +126,14 @@ class Inverse:
     def __init__(self, ar: Array, ma: Array, data: Data) -> None:
         self.ar, self.ma, self.data = ar, ma, data
         self.n_lags = size = max(ar.shape[1], ma.shape[1])
-        design, self.carried = filtered_design(ar, ma, data.stationary, data.basis)
-        design, log_determinant = self._stacked(design, slice(None))
+        rows = filtered_rows(ar, ma, data.basis)
+        (design, log_determinant), self.carried = (
+            self._stacked(rows, slice(None)),
+            rows[:, :size],
+        )
+        design[:, :size] = times(
+            start_shocks(ar, size, data.stationary), design[:, :size]
+        )
         design[:, :size, :size] = -np.eye(size)
         axes, triangle = np.linalg.qr(design.swapaxes(1, 2))
         #: Orthonormal rows that span D, shape (n_points, n_lags + n_terms, length).
@@ -241,7 +160,9 @@ class Inverse:
     def of_data(self) -> Array:
         """u of each sample, shape (n_points, n_samples, length)."""
         filters = with_leading_one(-self.ar), with_leading_one(self.ma)
-        return self._stacked(filter_each(*filters, self.data.values.T), slice(None))[0]
+        return self._stacked(filter_each(*filters, self.data.values.T, 0), slice(None))[
+            0
+        ]
 
     def of_paths(self, index: int, presample: Array, shocks: Array) -> Array:
         """u of one point's own paths, shape (n_paths, length)."""

@@ -1,5 +1,6 @@
 """The mixture likelihood ratio for ARMA models."""
 
+from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
@@ -16,12 +17,42 @@ from ..inference._likelihood_ratio import (
 from ..inference._monte_carlo import MonteCarloTest
 from ..inputs._options import check_memory
 from ._mixture import Mixture, alternatives
+from ._paths import line_paths
 from ._shocks import Source
 from ._space import Order
-from ._sweep import Sweep, same_ar
-from ._whitening import Whitening
+from ._sweep import Sweep, anchors, same_ar
+from ._whitening import OwnForms, forms
 
-_TERMS_IN_BLOCK, _POINTS_IN_BATCH = 250_000, 16
+_TERMS_IN_BLOCK, _POINTS_IN_BATCH = 250_000, 64
+_PERSISTENT = 0.98
+
+
+def _terms(
+    mixture: Mixture, simulation: Source, block: Any, ar: Array, ma: Array
+) -> Array:
+    """The mixture's terms on some lines. One MA coefficient takes one pass for all its values."""
+    cleaning = simulation.cleaning
+    if (
+        not np.array_equal(ma[0], anchors(1)[0])
+        or not simulation.is_shared
+        or cleaning.has_holes
+    ):
+        return simulation.apply(mixture.terms, [block], ar, ma)
+    terms, nothing = (
+        np.empty((*ma.shape[:2], mixture.n_terms, block.during.shape[1])),
+        cleaning.basis[:, :0],
+    )
+    for out, start, own in zip(
+        terms, simulation.process.presample(ar, block.before), ar
+    ):
+        (w,) = line_paths(start, block.during, own, np.empty((1, 0)), nothing)
+        before = start[-1]
+        if cleaning.has_constant and own.sum() > _PERSISTENT:
+            # The likelihoods ignore the level, and a large one would cost digits.
+            level = w[:: len(w) // 8 + 1].mean(axis=0)
+            w, before = np.subtract(w, level, out=w), before - level
+        out[:] = mixture.of_averages(w, before)
+    return terms
 
 
 class ARMALikelihoodRatio(LikelihoodRatio):
@@ -55,10 +86,7 @@ class ARMALikelihoodRatio(LikelihoodRatio):
         return log_mixture(mixture.terms(self.samples), self.n_free, mixture.loadings)
 
     def _mixture(self) -> Mixture:
-        stationary, basis = (
-            self.simulation.process.stationary,
-            self.simulation.cleaning.basis,
-        )
+        stationary, basis = self._design
         key = self.order, stationary, len(basis), basis.tobytes()
         return for_this_job(key, lambda: Mixture(self.order, stationary, basis))
 
@@ -67,52 +95,55 @@ class ARMALikelihoodRatio(LikelihoodRatio):
         mixture, simulation = self._mixture(), self.simulation
         blocks = simulation.draw(max(_TERMS_IN_BLOCK // mixture.n_terms, 1))
         n_floats = mixture.n_terms * simulation.n_paths // len(blocks)
-        forms = [partial(simulation.apply, mixture.terms, [block]) for block in blocks]
-        sweeps = [Sweep(simulation, own, n_floats, 1 / len(blocks)) for own in forms]
+        terms = [partial(_terms, mixture, simulation, block) for block in blocks]
+        sweeps = [Sweep(simulation, own, n_floats, 1 / len(blocks)) for own in terms]
         return mixture.loadings, list(zip(blocks, sweeps))
 
-    def _whitening(self, points: Array) -> Whitening:
-        process, basis = self.simulation.process, self.simulation.cleaning.basis
-        return Whitening(*self.order.polynomials(points), process.stationary, basis)
+    @property
+    def _design(self) -> tuple[bool, Array]:
+        return self.simulation.process.stationary, self.simulation.cleaning.basis
 
     @property
     def decisive(self) -> float:
         return DECISIVE if self.can_skip else np.inf
 
     def observe(self, points: Array) -> Array:
-        null = self._whitening(points).forms(self.samples)
+        null = forms(*self.order.polynomials(points), *self._design, self.samples)
         return self.numerator + self.n_free / 2 * np.log(null)
 
-    def _own_forms(self, whitening: Whitening, points: Array, block: Any) -> Array:
-        """Q at each point for that point's paths."""
+    def _own_forms(self, points: Array) -> Callable[[Any], Array]:
+        """From a block of draws to Q at each point, for that point's paths."""
         simulation, (ar, ma) = self.simulation, self.order.polynomials(points)
         if simulation.is_shared and not simulation.cleaning.has_holes:
-            return whitening.own_forms(
+            own = OwnForms(ar, ma, *self._design)
+            return lambda block: own(
                 simulation.process.presample(ar, block.before), block.during
             )
-        paths = (
-            x
-            for rows in same_ar(ar, ar.shape[1])
-            for x in simulation.paths(block, ar[rows.start], ma[rows])
-        )
-        return np.vstack(
-            [whitening.forms(x, slice(k, k + 1)) for k, x in enumerate(paths)]
-        )
+
+        def of_paths(block: Any) -> Array:
+            paths = (
+                x
+                for rows in same_ar(ar, ar.shape[1])
+                for x in simulation.paths(block, ar[rows.start], ma[rows])
+            )
+            return np.vstack(
+                [forms(ar[[k]], ma[[k]], *self._design, x) for k, x in enumerate(paths)]
+            )
+
+        return of_paths
 
     def statistics(self, points: Array) -> tuple[Array, Array]:
-        (loadings, blocks), whitening = (
+        (loadings, blocks), own_forms = (
             self._cached(self._prepare),
-            self._whitening(points),
+            self._own_forms(points),
         )
         simulated = []
         for block, sweep in blocks:
             batches = sweep(self.order.expand(points), _POINTS_IN_BATCH)
-            numerators = np.vstack(
-                [log_mixtures(*batch, loadings, self.n_free) for batch in batches]
-            )
+            numerators = [
+                log_mixtures(*batch, loadings, self.n_free) for batch in batches
+            ]
             simulated.append(
-                numerators
-                + self.n_free / 2 * np.log(self._own_forms(whitening, points, block))
+                np.vstack(numerators) + self.n_free / 2 * np.log(own_forms(block))
             )
-        null = whitening.forms(self.samples)
-        return self.numerator + self.n_free / 2 * np.log(null), np.hstack(simulated)
+        return self.observe(points), np.hstack(simulated)

@@ -1,18 +1,20 @@
 """The fixed alternatives of the likelihood ratio, and their likelihoods for many series."""
 
+from collections.abc import Sequence
+from functools import cached_property
+
 import numpy as np
-from scipy import fft
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 from scipy.stats import qmc
 
-from .._kernels import LANES, compiled, load, spread, store, vectors
 from .._polynomials import from_partial, with_leading_one
 from .._typing import Array
-from ..auxiliary._products import add_products
-from ._inverse import TINY, start_responses, start_shocks
+from ._filters import TINY, start_responses, start_shocks
+from ._functionals import LaggedSums, QuadraticForms, row_space
 from ._process import carry_over, start_factor
 from ._space import Order
+from ._sweep import anchors
 from ._whitening import explained
 
 _MAX_ON_AXIS = 48
@@ -41,59 +43,6 @@ def alternatives(order: Order, length: int) -> tuple[Array, Array]:
     return -parts[0], parts[1]
 
 
-def _periodogram_sums(series: Array, spectra: Array, *_: Array) -> Array:
-    """Weighted sums of each column's periodogram, shape (len(spectra), n_paths)."""
-    transform = fft.rfft(series.T, 2 * spectra.shape[1] - 2)
-    return spectra @ (transform.real**2 + transform.imag**2).T
-
-
-def _geometric_sums_loops(series: Array, _: Array, heads: Array, rates: Array) -> Array:
-    """The same from weights on the lagged products: ``heads``, and then a geometric decay."""
-    (length, n_paths), (n_parts, n_sums, n_lags) = series.shape, heads.shape
-    result, last = np.empty((n_parts * n_sums, n_paths)), n_lags - 1
-    x, products, tails = vectors(last + length), vectors(n_lags), vectors(n_parts + 3)
-    rates = np.append(rates, np.zeros(3))
-    for first in range(0, n_paths, LANES):
-        for t in range(length):
-            x[last + t] = load(series, (t, first))
-        for lag in range(n_lags):
-            products[lag] = spread(0)
-        add_products(x, last, length, products)
-        for part in range(0, n_parts, 4):
-            r, s, u, v = rates[part : part + 4]
-            a = b = c = d = a_sum = b_sum = c_sum = d_sum = spread(0)
-            for t in range(length):
-                now, lagged = x[last + t], x[t]
-                a, b, c, d = (
-                    r * a + lagged,
-                    s * b + lagged,
-                    u * c + lagged,
-                    v * d + lagged,
-                )
-                a_sum, b_sum, c_sum, d_sum = (
-                    a_sum + a * now,
-                    b_sum + b * now,
-                    c_sum + c * now,
-                    d_sum + d * now,
-                )
-            tails[part], tails[part + 1], tails[part + 2], tails[part + 3] = (
-                a_sum,
-                b_sum,
-                c_sum,
-                d_sum,
-            )
-        for part in range(n_parts):
-            for k in range(n_sums):
-                total = heads[part, k, last] * tails[part]
-                for lag in range(last):
-                    total = total + heads[part, k, lag] * products[lag]
-                store(result, (part * n_sums + k, first), total)
-    return result
-
-
-_geometric_sums = compiled(_geometric_sums_loops, add_products)(_periodogram_sums)
-
-
 class Mixture:
     """The quadratic forms of all alternatives, as ``loadings`` on a few terms of each MA part.
 
@@ -109,66 +58,137 @@ class Mixture:
         polynomials, starts = with_leading_one(-ar), start_shocks(ar, size, stationary)
         lag_weights, bases, squares, scales = [], [], [], []
         for ma in ma_parts:
-            covariances = _autocovariances(-ma, length + size + 1)
-            lag_weights.append(_lag_weights(covariances, length, n_ar))
+            covariances = _autocovariances(-ma, length + size + 2)
+            lag_weights.append(_lag_weights(covariances, length + 1, n_ar))
             coordinates, rows = _linear_terms(ma, n_ar, covariances[:size], basis)
-            loadings, own = _row_space(rows.reshape(-1, length))
-            loadings = np.tensordot(
-                polynomials, loadings.reshape(*rows.shape[:2], -1), 1
-            )
+            loadings, own = _compressed(rows.reshape(-1, length), 8 + 3 * rows.shape[1])
+            loadings = _at(polynomials, loadings)
             responses = starts @ start_responses(ar, np.tile(ma, (len(ar), 1)))
-            terms = np.tensordot(
-                polynomials,
-                coordinates[size:].reshape(n_ar + 1, -1, coordinates.shape[1]),
-                1,
+            design = np.hstack(
+                [responses @ coordinates[:size], _at(polynomials, coordinates[size:])]
             )
             fit, scale = explained(
-                np.hstack([responses @ coordinates[:size], terms]),
-                size,
-                length - basis.shape[1],
+                design, np.eye(design.shape[2]), size, length - basis.shape[1]
             )
             loadings = np.hstack([loadings[:, :size], fit @ loadings[:, size:]])
             squares.append(loadings.swapaxes(1, 2) @ loadings)
             bases.append(own)
             scales.append(scale)
+
         weights = np.array(lag_weights)
-        spectra = fft.rfft(weights, 2 * fft.next_fast_len(length, real=True)).real
-        spectra[..., 1:-1] *= 2
-        spectra = spectra.reshape(-1, spectra.shape[2]) / (2 * spectra.shape[2] - 2)
-        self._sums = _geometric_sums if n_ma <= 1 else _periodogram_sums
-        self._weights = (
-            spectra,
-            weights[..., : max(n_ar, 1) + 1].copy(),
-            -ma_parts.sum(axis=1),
+        gains = np.tile(
+            [_cosine_terms(polynomial) for polynomial in polynomials],
+            (len(weights), 1, 1),
         )
-        rank = max(map(len, bases))
-        #: The functions of all MA parts are combinations of these few.
-        self._combinations, self._bases = _row_space(
-            np.vstack([np.pad(b, [(0, rank - len(b)), (0, 0)]) for b in bases])
+        self._rates, self._last = None, max(n_ar, 1)
+        if n_ma <= 1:
+            # The first few lags and one geometric sum are cheaper, and cancel less.
+            self._rates, last = -ma_parts.sum(axis=1), self._last
+            gains = gains @ weights[..., : last + 1]
+            weights = np.tile(np.eye(last + 1, length + 1), (len(weights), 1, 1))
+            impulse = np.eye(1, length + 1 - last)[0] + TINY
+            weights[:, last, last:] = [
+                lfilter([1.0], [1, -rate], impulse) for rate in self._rates
+            ]
+        self._weights, self._rows = weights, _stacked(bases)
+        # The AR parts span few quadratic forms in the linear functions.
+        rank, squares = (
+            self._rows.shape[1],
+            _stacked(squares).reshape(len(weights), len(ar), -1),
         )
-        self._pairs = first, second = np.triu_indices(rank)
-        padded = np.array(
-            [np.pad(x, [(0, 0), *[(0, rank - x.shape[2])] * 2]) for x in squares]
+        sizes = np.linalg.norm(squares, axis=1, keepdims=True) + 1e-50
+        on_forms, forms = zip(*(row_space(own, len(own)) for own in squares / sizes))
+        loadings = np.concatenate([gains, -_stacked(on_forms)], axis=2)
+        #: Shape (n_ma_parts, n_ar_parts, n_terms). The terms are the lagged sums, then those forms.
+        self.loadings = loadings * np.array(scales)[..., None]
+        self.n_terms = len(loadings) * loadings.shape[2]
+        self._on_sums = np.tile(
+            np.eye(loadings.shape[2], gains.shape[2]), (len(weights), 1, 1)
         )
-        gains = np.array([_cosine_terms(polynomial) for polynomial in polynomials])
-        parts = (
-            np.broadcast_to(gains, (len(ma_parts), *gains.shape)),
-            padded[..., first, second] * ((first == second) - 2),
+        self._squares = np.zeros((*self._on_sums.shape[:2], rank, rank))
+        self._squares[:, gains.shape[2] :] = (_stacked(forms) * sizes).reshape(
+            len(weights), -1, rank, rank
         )
-        #: Shape (n_ma_parts, n_ar_parts, n_terms).
-        self.loadings = np.concatenate(parts, axis=2) * np.array(scales)[..., None]
-        self.n_terms = self.loadings.shape[0] * self.loadings.shape[2]
+
+    @cached_property
+    def _direct(self) -> QuadraticForms:
+        lagged = LaggedSums(self._weights[..., :-1], self._rates, self._last)
+        return QuadraticForms(
+            self._on_sums[None], lagged, self._squares[None], self._rows
+        )
 
     def terms(self, series: Array) -> Array:
-        """Shape (n_terms, n_paths), from series of shape (n_timesteps, n_paths).
+        """Shape (n_terms, n_paths), from series of shape (n_timesteps, n_paths)."""
+        return self._direct(series)[0]
 
-        Each MA part has its sums of the periodogram, then the products of its functions.
+    @cached_property
+    def of_averages(self) -> QuadraticForms:
+        """From w, and its value before the sample, to ``terms`` of w_t + ma w_{t-1} at the anchors.
+
+        Take w as zero outside the sample, and run the average on for one more period. Its lagged
+        products then follow from those of w. That period, and the value before the sample, add
+        products of linear functions.
         """
-        shape = len(self.loadings), -1, series.shape[1]
-        sums = self._sums(series, *self._weights).reshape(shape)
-        linear = (self._combinations @ (self._bases @ series)).reshape(shape)
-        products = linear[:, self._pairs[0]] * linear[:, self._pairs[1]]
-        return np.hstack([sums, products]).reshape(self.n_terms, -1)
+        weights, (_, rank, length) = self._weights, self._rows.shape
+        ends, n_sums, parts = np.eye(1, length), weights.shape[1], []
+        for own, lags in zip(self._rows, weights):
+            rows = np.vstack([own, lags[:, :-1], lags[:, :0:-1], ends, ends[:, ::-1]])
+            shifted = np.hstack([rows[:, 1:], np.zeros((len(rows), 1))])
+            parts.append(_compressed(np.vstack([rows, shifted]), 2 * len(rows)))
+        loadings, bases = map(_stacked, zip(*parts))
+        # From here on, a linear function is its loadings on ``bases`` and on the value before.
+        now, earlier = np.split(np.pad(loadings, [(0, 0), (0, 0), (0, 1)]), 2, axis=1)
+        ma = anchors(1)[0][..., None, None]
+        head, tail, first = (
+            ma * np.eye(now.shape[2])[-1],
+            ma * now[:, -1:],
+            now[:, -2:-1],
+        )
+        functions, forward, backward, _ = np.split(
+            now + ma * earlier, np.cumsum([rank, n_sums, n_sums]), axis=2
+        )
+        functions = (functions + self._rows[..., :1] * head)[:, :, None]
+        squares = functions.swapaxes(3, 4) @ self._squares @ functions
+        at_zero = weights[..., :1]
+        squares[:, :, :n_sums] += (
+            head[..., None] * (forward + at_zero * (head + first))[..., None, :]
+        )
+        squares[:, :, :n_sums] -= (
+            tail[..., None] * (backward + at_zero * tail)[..., None, :]
+        )
+        beside = weights[..., 1:].copy()
+        beside[..., 1:] += weights[..., :-2]
+        beside[..., 1] += weights[..., 0]
+        lagged = LaggedSums(
+            np.hstack([weights[..., :-1], beside]), self._rates, self._last + 1
+        )
+        on_sums = np.concatenate(
+            [(1 + ma**2) * self._on_sums, ma * self._on_sums], axis=3
+        )
+        return QuadraticForms(on_sums, lagged, squares, bases)
+
+
+def _stacked(parts: Sequence[Array]) -> Array:
+    """Padded with zeros to one shape."""
+    result = np.zeros((len(parts), *np.max([part.shape for part in parts], axis=0)))
+    for room, part in zip(result, parts):
+        room[tuple(map(slice, part.shape))] = part
+    return result
+
+
+def _compressed(rows: Array, count: int) -> tuple[Array, Array]:
+    """Two factors of ``rows``. Those of the second are as long as they matter."""
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True) + 1e-50
+    left, right = row_space(rows / lengths, count, 10 * np.sqrt(len(rows)))
+    sizes = np.linalg.norm(left, axis=0)
+    return lengths * left / sizes, sizes[:, None] * right
+
+
+def _at(polynomials: Array, by_lag: Array) -> Array:
+    """For each AR polynomial, its combination of rows that are listed lag after lag."""
+    return (polynomials @ by_lag.reshape(polynomials.shape[1], -1)).reshape(
+        len(polynomials), -1, by_lag.shape[1]
+    )
 
 
 def _cosine_terms(polynomial: Array) -> Array:
@@ -205,14 +225,18 @@ def _linear_terms(
     series' run past the end, and then rows that give its coordinates.
     """
     size, length, denominator = len(covariances), len(basis), np.append(1, ma)
-    lagged = [np.pad(basis, [(lag, 0), (0, 0)])[:length].T for lag in range(n_ar + 1)]
+    padded = np.vstack([np.zeros((n_ar, basis.shape[1])), basis]).T
+    lagged = [padded[:, n_ar - lag :][:, :length] for lag in range(n_ar + 1)]
     columns = lfilter(
         [1.0], denominator, np.vstack([np.eye(size, length), *lagged]) + TINY
     )
-    axes, triangle = np.linalg.qr(columns.T)
+    lengths = np.linalg.norm(columns, axis=1, keepdims=True)
+    coordinates, axes = row_space(
+        columns / lengths, len(columns), 10 * np.sqrt(len(columns))
+    )
     # Filtering in reverse time applies the transpose of the filter.
     last = np.eye(size, length)
-    inverted = lfilter([1.0], denominator, np.vstack([last, axes.T[:, ::-1]]) + TINY)[
+    inverted = lfilter([1.0], denominator, np.vstack([last, axes[:, ::-1]]) + TINY)[
         :, ::-1
     ]
     rows = np.zeros((n_ar + 1, *inverted.shape))
@@ -221,13 +245,4 @@ def _linear_terms(
     state = carry_over(np.eye(n_ar + 1)[:, 1:], size) @ last[:, ::-1]
     state -= carry_over(ma, size) @ rows[:, :size]
     rows[:, :size] = np.linalg.cholesky(toeplitz(covariances)).T @ state
-    return triangle.T, rows
-
-
-def _row_space(rows: Array) -> tuple[Array, Array]:
-    """Two factors of ``rows``, the second with as few rows as rounding error allows."""
-    lengths = np.linalg.norm(rows, axis=1, keepdims=True) + 1e-50
-    rows = rows / lengths
-    left, values, _ = np.linalg.svd(np.linalg.qr(rows.T, "r").T, full_matrices=False)
-    left = left[:, : max(int(np.sum(values > 1e-14 * values[0])), 1)]
-    return lengths * left, left.T @ rows
+    return lengths * coordinates, rows

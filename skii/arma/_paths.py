@@ -68,27 +68,27 @@ def _paths_loops(
     presample: Array, shocks: Array, ar: Array, ma: Array, basis: Array
 ) -> Array:
     (length, n_paths), size, columns = shocks.shape, len(presample), basis.T.copy()
-    result = np.empty((len(ma), length, n_paths))
-    e, w, x, state = (
-        vectors(STRETCH),
-        vectors(size + STRETCH),
-        vectors(STRETCH),
-        vectors(size),
+    result, n_tiles = np.empty((len(ma), length, n_paths)), -(-n_paths // LANES)
+    e, w, x = vectors(STRETCH), vectors(size + STRETCH), vectors(STRETCH)
+    states, loadings = (
+        vectors(n_tiles, size),
+        vectors(n_tiles, len(columns), ma.shape[1] + 1),
     )
-    for first in range(0, n_paths, LANES):
-        loadings = vectors(len(columns), ma.shape[1] + 1)
-        for is_last in range(len(columns) == 0, 2):
-            for t in range(size):
-                state[t] = load(presample, (t, first))
-            for start in range(0, length, STRETCH):
-                count = min(STRETCH, length - start)
+    for is_last in range(len(columns) == 0, 2):
+        for start in range(0, length, STRETCH):
+            count = min(STRETCH, length - start)
+            for tile, first in enumerate(range(0, n_paths, LANES)):
+                for t in range(size * (start == 0)):
+                    states[tile, t] = load(presample, (t, first))
                 for t in range(count):
                     e[t] = load(shocks, (start + t, first))
-                _advance(ar, state, e, count, w)
+                _advance(ar, states[tile], e, count, w)
                 if not is_last:
-                    _add_loadings(columns, start, w, size, count, loadings)
+                    _add_loadings(columns, start, w, size, count, loadings[tile])
                 for row in range(len(ma) * is_last):
-                    _cleaned(ma[row], columns, start, w, size, count, loadings, x, 0)
+                    _cleaned(
+                        ma[row], columns, start, w, size, count, loadings[tile], x, 0
+                    )
                     for t in range(count):
                         store(result, (row, start + t, first), x[t])
     return result

@@ -78,7 +78,7 @@ class ScoreStatistic(Score):
         """
         order, inverse = self.space.order, Inverse(*self.space.split(points), self.data)
         recursions = np.zeros(
-            (len(points), 2, max(order.ar + order.ma, sum(order.counts[2:])), 1)
+            (len(points), 2, max(order.ar + order.ma, sum(order.counts[2:]), 2), 1)
         )
         lags, factors = [], order.factors(points)
         for k, step in enumerate((1, -order.period)[: 1 + order.is_seasonal]):

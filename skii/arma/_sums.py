@@ -45,14 +45,14 @@ def _each(array: Array, index: tuple[int, ...]) -> Vector:
 def _drive(e: Vector, phi: Vector, step: int, count: int, z: Vector) -> None:
     """Continue an autoregression in steps of ``step``. z begins with its last values."""
     depth = len(z) - STRETCH
-    newest = z[depth - step]
-    for t in range(count):
-        total = e[t]
-        for k in range(1, len(phi)):
-            total = total + phi[k] * z[depth + t - (k + 1) * step]
-        newest = z[depth + t] = total + phi[0] * newest
-        if step > 1:
-            newest = z[depth + t + 1 - step]
+    for phase in range(min(step, count)):
+        newest, second = z[depth + phase - step], z[depth + phase - 2 * step]
+        for t in range(depth + phase, depth + count, step):
+            total = e[t - depth]
+            for k in range(2, len(phi)):
+                total = total + phi[k] * z[t - (k + 1) * step]
+            z[t] = value = total + phi[1] * second + phi[0] * newest
+            newest, second = value, newest
 
 
 def _guard(e: Vector, a: Vector, count: int, rates: Array, state: Vector) -> None:

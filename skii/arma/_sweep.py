@@ -30,11 +30,12 @@ def _monomials(ma: Array) -> Array:
 
 
 @cache
-def _anchors(n_ma: int) -> tuple[Array, Array]:
+def anchors(n_ma: int) -> tuple[Array, Array]:
+    """The anchors, and the matrix that turns a point's monomials into weights on them."""
     unit = np.eye(n_ma)
     pairs = [first + second for first, second in combinations(unit, 2)]
-    anchors = np.array([np.zeros(n_ma), *unit, *-unit, *pairs])
-    return anchors, np.linalg.inv(_monomials(anchors))
+    places = np.array([np.zeros(n_ma), *unit, *-unit, *pairs])
+    return places, np.linalg.inv(_monomials(places))
 
 
 def same_ar(points: Array, n_ar: int) -> list[slice]:
@@ -63,7 +64,9 @@ class Sweep:
         self.forms, self.n_floats = forms, n_floats
         self.n_ar, n_ma = simulation.process.order
         n_anchors = (n_ma + 1) * (n_ma + 2) // 2
-        self.fewest = n_anchors if n_ma and simulation.is_shared else np.inf
+        # A search along lines of one AR value comes back for more.
+        self.fewest = 1 if simulation.process.order == (1, 1) else n_anchors
+        self.can_sweep = n_ma and simulation.is_shared
         self.room = int(share * _MAX_REMEMBERED_FLOATS / (n_anchors * n_floats))
         self._remembered: dict[bytes, Array] = {}
 
@@ -77,7 +80,9 @@ class Sweep:
 
         def is_swept(run: slice) -> bool:
             key = points[run.start, : self.n_ar].tobytes()
-            return run.stop - run.start >= self.fewest or key in self._remembered
+            return bool(self.can_sweep) and (
+                run.stop - run.start >= self.fewest or key in self._remembered
+            )
 
         for swept, group in groupby(same_ar(points, self.n_ar), is_swept):
             runs = list(group)
@@ -93,30 +98,34 @@ class Sweep:
     def _swept(
         self, points: Array, runs: list[slice], size: int
     ) -> Iterator[tuple[Array, Array, Array]]:
-        anchors, inverse = _anchors(points.shape[1] - self.n_ar)
-        step = max(_FLOATS_AT_ONCE // (self.n_floats * len(anchors)), 1)
+        places, inverse = anchors(points.shape[1] - self.n_ar)
+        step = max(_FLOATS_AT_ONCE // (self.n_floats * len(places)), 1)
         for some in (runs[k : k + step] for k in range(0, len(runs), step)):
             terms = self._at_anchors(
-                points[[run.start for run in some], : self.n_ar], anchors
+                points[[run.start for run in some], : self.n_ar], places
             )
             weights = (
                 _monomials(points[some[0].start : some[-1].stop, self.n_ar :]) @ inverse
             )
             lines = np.repeat(range(len(some)), [run.stop - run.start for run in some])
-            for start in range(0, len(lines), size):
-                own = lines[start : start + size]
+            # Large terms go line by line, since stacking them would cost more than a call.
+            cuts = [*range(0, len(lines), size), len(lines)]
+            if terms[0].size > _FLOATS_AT_ONCE / 10:
+                cuts = sorted({*cuts, *(run.start - some[0].start for run in some)})
+            for rows in map(slice, cuts, cuts[1:]):
+                own = lines[rows]
                 used = terms[own[0] : own[-1] + 1]
                 yield (
-                    weights[start : start + size],
+                    weights[rows],
                     own - own[0],
                     np.array(used) if used[1:] else used[0][None],
                 )
 
-    def _at_anchors(self, ar: Array, anchors: Array) -> list[Array]:
+    def _at_anchors(self, ar: Array, places: Array) -> list[Array]:
         terms: list[Any] = [self._remembered.pop(row.tobytes(), None) for row in ar]
         if new := [k for k, known in enumerate(terms) if known is None]:
             for k, found in zip(
-                new, self.forms(ar[new], np.tile(anchors, (len(new), 1, 1)))
+                new, self.forms(ar[new], np.tile(places, (len(new), 1, 1)))
             ):
                 terms[k] = found
         if self.room >= _FEWEST_REMEMBERED:

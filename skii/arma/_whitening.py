@@ -5,64 +5,73 @@ with unknown coefficients: one for each presample value and each deterministic t
 Integrating those out leaves ``Q ** (-n_free / 2)``, for a quadratic form Q.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from .._polynomials import with_leading_one
 from .._typing import Array
-from ._inverse import filter_each, filtered_design, times
+from ._filters import (
+    filtered_products,
+    filtered_rows,
+    start_responses,
+    start_shocks,
+    times,
+)
 
-_FLOATS_IN_BLOCK = 500_000
 
+def explained(mix: Array, gram: Array, n_lags: int, n_free: int) -> tuple[Array, Array]:
+    """For the columns ``mix @ rows``, where the rows have this Gram matrix: R, and the factor in Q.
 
-def explained(design: Array, n_lags: int, n_free: int) -> tuple[Array, Array]:
-    """Rows whose squares on a filtered series are integrated out, and the factor on the rest."""
-    gram = design @ design.swapaxes(1, 2)
-    gram[:, :n_lags, :n_lags] += np.eye(n_lags)
-    root = np.linalg.cholesky(gram)
+    Q is that factor times the filtered series' sum of squares, less ``|R @ rows @ u|^2``.
+    """
+    # With several roots on the unit circle, rounding alone could make the matrix indefinite.
+    rounding = 1e-15 * (np.abs(mix) @ np.abs(gram) * np.abs(mix)).sum(axis=2)
+    unit = np.eye(mix.shape[1])
+    diagonal = (rounding + (np.arange(len(unit)) < n_lags))[..., None] * unit
+    root = np.linalg.cholesky(mix @ gram @ mix.swapaxes(1, 2) + diagonal)
     log_root = np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
-    return np.linalg.inv(root) @ design, np.exp(2 * log_root / n_free)
+    return np.linalg.solve(root, mix), np.exp(2 * log_root / n_free)
 
 
-class Whitening:
-    """The likelihood at several points, for series with one design."""
+def forms(ar: Array, ma: Array, stationary: bool, basis: Array, series: Array) -> Array:
+    """Q at each point for each column of ``series``."""
+    size, (length, n_terms) = max(ar.shape[1], ma.shape[1]), basis.shape
+    count, rows = size + n_terms, np.vstack([np.eye(size, length), basis.T, series.T])
+    products = filtered_products(
+        with_leading_one(-ar), with_leading_one(ma), rows, size, count
+    ).T
+    # From the filtered impulses to the columns of the presample shocks.
+    mix = np.tile(np.eye(count), (len(ar), 1, 1))
+    mix[:, :size, :size] = start_shocks(ar, size, stationary) @ start_responses(ar, ma)
+    upper = products[:, :count, :count]
+    gram = upper + upper.swapaxes(1, 2) * np.tri(count, k=-1)
+    weights, scale = explained(mix, gram, size, length - n_terms)
+    fits = weights @ products[:, :count, count:]
+    return scale[:, None] * (products[:, count, count:] - (fits**2).sum(axis=1))
+
+
+class OwnForms:
+    """Q at each of several points for that point's own paths, whose filtered values are known."""
 
     def __init__(self, ar: Array, ma: Array, stationary: bool, basis: Array) -> None:
-        self.filters = with_leading_one(-ar), with_leading_one(ma)
-        design, self.carried = filtered_design(ar, ma, stationary, basis)
-        self.rows, self.scale = explained(
-            design, self.carried.shape[1], len(basis) - basis.shape[1]
+        size, (length, n_terms) = max(ar.shape[1], ma.shape[1]), basis.shape
+        # How the presample of w shows in the filtered series, then the filtered terms.
+        self.rows = filtered_rows(ar, ma, basis)
+        gram = self.rows @ self.rows.swapaxes(1, 2)
+        mix = np.tile(np.eye(size + n_terms), (len(ar), 1, 1))
+        mix[:, :size, :size] = start_shocks(ar, size, stationary)
+        weights, self.scale = explained(mix, gram, size, length - n_terms)
+        self.weights, self.overlaps = weights, gram[:, :, :size]
+
+    def __call__(self, presample: Array, shocks: Array) -> Array:
+        """``presample`` has shape (n_points, n_lags, n_paths)."""
+        newest, size = presample[:, ::-1], presample.shape[1]
+        products = (self.rows.reshape(-1, len(shocks)) @ shocks).reshape(
+            *self.rows.shape[:2], -1
         )
-
-    def forms(self, series: Array, points: slice = slice(None)) -> Array:
-        """Q at each of these points for each column of ``series``."""
-        rows, filters = (
-            self.rows[points].swapaxes(1, 2),
-            [part[points] for part in self.filters],
+        of_filtered = products + times(self.overlaps, newest)
+        total = np.einsum("tp,tp->p", shocks, shocks) + (
+            newest * (products + of_filtered)[:, :size]
+        ).sum(axis=1)
+        return self.scale[:, None] * (
+            total - ((self.weights @ of_filtered) ** 2).sum(axis=1)
         )
-        step, forms = max(_FLOATS_IN_BLOCK // (len(rows) * len(series)), 1), []
-        for start in range(0, series.shape[1], step):
-            filtered = filter_each(*filters, series[:, start : start + step].T)
-            total = np.einsum("npt,npt->np", filtered, filtered)
-            forms.append(total - ((filtered @ rows) ** 2).sum(axis=2))
-        return self.scale[points, None] * np.hstack(forms)
-
-    def own_forms(self, presample: Array, shocks: Array) -> Array:
-        """Q at each point for that point's own paths, whose filtered values are known.
-
-        ``presample`` has shape (n_points, n_lags, n_paths).
-        """
-        (stacked, overlaps), newest = self._stacked, presample[:, ::-1]
-        products = (stacked.reshape(-1, len(shocks)) @ shocks).reshape(
-            *stacked.shape[:2], -1
-        )
-        of_filtered, size = products + times(overlaps, newest), newest.shape[1]
-        total = np.einsum("tp,tp->p", shocks, shocks)
-        total = total + (newest * (products + of_filtered)[:, :size]).sum(axis=1)
-        return self.scale[:, None] * (total - (of_filtered[:, size:] ** 2).sum(axis=1))
-
-    @cached_property
-    def _stacked(self) -> tuple[Array, Array]:
-        stacked = np.hstack([self.carried, self.rows])
-        return stacked, stacked @ self.carried.swapaxes(1, 2)

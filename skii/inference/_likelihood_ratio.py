@@ -27,6 +27,12 @@ from ._criterion import Criterion
 DECISIVE = np.log(1e6)
 # An alternative whose log likelihood is this far below the best cannot change the sum.
 _NEGLIGIBLE = 30
+# So many such ratios can be multiplied without overflow.
+_MAX_HELD = 20
+
+
+def _smaller(left: Vector, right: Vector) -> Vector:
+    return if_less(left, right, left, right)
 
 
 def _power(base: Vector, n_halves: int) -> Vector:
@@ -44,13 +50,14 @@ def _mixture_loops(
 ) -> tuple[Array, Array]:
     (n_groups, size, n_terms), n_paths = loadings.shape, terms.shape[3]
     totals, smallest = np.empty((len(lines), n_paths)), np.empty((len(lines), n_paths))
-    own, forms, felt = vectors(n_terms), vectors(size + 3), vectors(n_groups * size)
-    negligible = np.exp(-2 * _NEGLIGIBLE / n_free)
+    own, felt = vectors(n_terms), vectors(n_groups * size + 3)
+    limit, ones = np.exp(2 * _NEGLIGIBLE / n_free), np.ones(n_paths)
     for first in range(0, n_paths, LANES):
         # Lanes past the last path hold zeros, and must not make an alternative look near.
-        is_real = load(np.ones(n_paths), (first,))
+        is_real = load(ones, (first,))
+        reach = limit * is_real
         for point in range(len(lines)):
-            least, count = spread(np.inf), 0
+            least, bound, count = spread(np.inf), spread(np.inf), 0
             for group in range(n_groups):
                 for k in range(n_terms):
                     term = spread(0)
@@ -73,26 +80,48 @@ def _mixture_loops(
                             c + u[k] * own[k],
                             d + v[k] * own[k],
                         )
-                    forms[i], forms[i + 1], forms[i + 2], forms[i + 3] = a, b, c, d
-                for i in range(size):
-                    least = if_less(forms[i], least, forms[i], least)
-                bound = is_real * least / negligible
-                for i in range(size):
-                    if not all_less(bound, forms[i]):
-                        felt[count], count = forms[i], count + 1
-            total = spread(0)
+                    lowest = _smaller(_smaller(a, b), _smaller(c, d))
+                    if not all_less(bound, lowest):
+                        least = _smaller(lowest, least)
+                        bound = reach * least
+                        (
+                            felt[count],
+                            felt[count + 1],
+                            felt[count + 2],
+                            felt[count + 3],
+                        ) = a, b, c, d
+                        count += min(4, size - i)
+            # The sum is held as a fraction, since a division costs as much as the power.
+            total, top, bottom, n_held, inverse = (
+                spread(0),
+                spread(0),
+                spread(1),
+                0,
+                1 / least,
+            )
             for i in range(count):
                 if not all_less(bound, felt[i]):
-                    ratio = least / felt[i]
-                    total += _power(
-                        if_less(ratio, negligible, negligible, ratio), n_free
+                    ratio = felt[i] * inverse
+                    power = _power(if_less(limit, ratio, limit, ratio), n_free)
+                    top, bottom, n_held = (
+                        top * power + bottom,
+                        bottom * power,
+                        n_held + 1,
                     )
+                    if n_held == _MAX_HELD:
+                        total, top, bottom, n_held = (
+                            total + top / bottom,
+                            spread(0),
+                            spread(1),
+                            0,
+                        )
+            total += top / bottom
             store(totals, (point, first), total)
             store(smallest, (point, first), least)
     return totals, smallest
 
 
-@compiled(_mixture_loops, _power)
+@compiled(_mixture_loops, _smaller, _power)
 def _mixture(
     weights: Array, lines: Array, terms: Array, loadings: Array, n_free: int
 ) -> tuple[Array, Array]:
