@@ -51,9 +51,13 @@ def impulse_response(ar: Array, ma: Array, horizon: int) -> Array:
     response = np.zeros((max(horizon, ma.shape[1]) + 1, len(ar)))
     response[0] = 1
     response[1 : ma.shape[1] + 1] = ma.T
-    for h in range(1, horizon + 1):
+    looped = min(horizon, ma.shape[1]) if ar.shape[1] == 1 else horizon
+    for h in range(1, looped + 1):
         for lag in range(1, min(h, ar.shape[1]) + 1):
             response[h] += ar[:, lag - 1] * response[h - lag]
+    if looped < horizon:
+        response[looped + 1 :] = ar.T
+        np.multiply.accumulate(response[looped:], out=response[looped:])
     return response[: horizon + 1].T
 
 

@@ -26,7 +26,7 @@ def _coefficients(polynomials: Array, first: int) -> Vector:
 def _filter_stretch(
     top: Vector, n_top: int, bottom: Vector, x: Array, start: int, count: int, u: Vector
 ) -> None:
-    """Filter ``count`` values of x from ``start``. u holds the stretch before, after its own past."""
+    """Filter ``count`` values of x from ``start``. u holds its past and the stretch before."""
     depth = len(u) - STRETCH
     for t in range(depth):
         u[t] = u[STRETCH + t] if start else spread(0)

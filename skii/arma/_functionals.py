@@ -1,4 +1,4 @@
-"""Many fixed linear and quadratic functions of long series, at little more than the cost of a few."""
+"""Many fixed linear and quadratic functions of long series, at about the cost of a few."""
 
 from functools import cached_property
 
@@ -113,7 +113,7 @@ def _geometric_sums_loops(series: Array, heads: Array, rates: Array) -> Array:
 
 @compiled(_geometric_sums_loops, add_products)
 def _geometric_sums(series: Array, heads: Array, rates: Array) -> Array:
-    """Weights on the lagged products that begin with ``heads``, and go on from the last at ``rates``."""
+    """For weights on the lagged products that begin with ``heads``, then decay at ``rates``."""
     last = heads.shape[2] - 1
     sums = heads[..., :last] @ moments_of(series, last)[:last]
     for own, head, rate in zip(sums, heads, rates):

@@ -4,6 +4,7 @@ Filtering by the inverse of the model gives u = e + D c. D has a column for each
 shock and each deterministic term, and c is unknown.
 """
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -140,6 +141,12 @@ class Inverse:
         self.rows = np.ascontiguousarray(axes.swapaxes(1, 2))
         diagonal = np.abs(np.diagonal(triangle, axis1=1, axis2=2))
         self.log_determinant = log_determinant + np.log(diagonal).sum(axis=1)
+
+    def take(self, points: Array) -> "Inverse":
+        part = copy(self)
+        for name in ("ar", "ma", "carried", "rows", "log_determinant"):
+            setattr(part, name, getattr(self, name)[points])
+        return part
 
     def _stacked(self, filtered: Array, points: slice) -> tuple[Array, Array]:
         observed, size = self.data.observed, self.n_lags

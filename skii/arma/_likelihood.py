@@ -23,7 +23,7 @@ from ._space import Order
 from ._sweep import Sweep, anchors, same_ar
 from ._whitening import OwnForms, forms
 
-_TERMS_IN_BLOCK, _POINTS_IN_BATCH = 250_000, 64
+_FLOATS_IN_BLOCK, _POINTS_IN_BATCH = 1_000_000, 64
 _PERSISTENT = 0.98
 
 
@@ -93,7 +93,12 @@ class ARMALikelihoodRatio(LikelihoodRatio):
     def _prepare(self) -> tuple[Array, list[tuple[Any, Sweep]]]:
         """The mixture's loadings, and each block of draws with the sweep of its terms."""
         mixture, simulation = self._mixture(), self.simulation
-        blocks = simulation.draw(max(_TERMS_IN_BLOCK // mixture.n_terms, 1))
+        blocks = simulation.draw(
+            min(
+                _FLOATS_IN_BLOCK,
+                _FLOATS_IN_BLOCK // 4 * len(self.samples) // mixture.n_terms,
+            )
+        )
         n_floats = mixture.n_terms * simulation.n_paths // len(blocks)
         terms = [partial(_terms, mixture, simulation, block) for block in blocks]
         sweeps = [Sweep(simulation, own, n_floats, 1 / len(blocks)) for own in terms]

@@ -20,6 +20,7 @@ e_{t-1} + r e_{t-2} + r^2 e_{t-3} + ..., at r = -0.9 and 0.9.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,6 +53,21 @@ def _whiten(gram: Array, score: Array) -> None:
         score[i + 1 :] -= column * score[i]
 
 
+class _Fits(NamedTuple):
+    """Points, their inverse filters, and each sample's residuals and weights there."""
+
+    points: Array
+    inverse: Inverse
+    samples: list[tuple[Array, Array]]
+
+    def take(self, rows: Array) -> "_Fits":
+        return _Fits(
+            self.points[rows],
+            self.inverse.take(rows),
+            [(e[rows], w[rows]) for e, w in self.samples[:1]],
+        )
+
+
 class ScoreStatistic(Score):
     """The statistic of this module, on ``data``. Sign flips serve one sample only."""
 
@@ -64,45 +80,53 @@ class ScoreStatistic(Score):
         width = max(
             data.values.shape[1], 3 * (max(space.order.lags) + data.basis.shape[1])
         )
-        self.block_width = max(_FLOATS_IN_BLOCK // len(data.values), 1)
         self.chunk_size = int(
             np.clip(_FLOATS_IN_CHUNK // (len(data.values) * width), 1, 128)
         )
 
-    def parts(
-        self, points: Array, extra: Sequence[int], simulate: bool, slopes: bool = False
+    def _fit(self, points: Array) -> _Fits:
+        inverse = Inverse(*self.space.split(points), self.data)
+        return _Fits(
+            points,
+            inverse,
+            [reweight(u, inverse.rows) for u in inverse.of_data().swapaxes(0, 1)],
+        )
+
+    def _parts(
+        self, fits: _Fits, extra: Sequence[int], simulate: bool, slopes: bool = False
     ) -> list[Array]:
         """S and G with some ``extra`` lags in z, and each Q_r.
 
-        Their last two axes are (n_points, n_samples + n_replications).
+        Their last two axes are the points, and the samples or else the replications.
         """
-        order, inverse = self.space.order, Inverse(*self.space.split(points), self.data)
-        recursions = np.zeros(
-            (len(points), 2, max(order.ar + order.ma, sum(order.counts[2:]), 2), 1)
+        order, (points, inverse, samples) = self.space.order, fits
+        size = max(order.ar + order.ma, sum(order.counts[2:]), 2)
+        recursions, lags, factors = (
+            np.zeros((len(points), 2, size, 1)),
+            [],
+            order.factors(points),
         )
-        lags, factors = [], order.factors(points)
         for k, step in enumerate((1, -order.period)[: 1 + order.is_seasonal]):
             ar, ma = factors[2 * k : 2 * k + 2]
             terms = multiply(with_leading_one(-ar), with_leading_one(ma))[:, 1:]
             recursions[:, k, : terms.shape[1], 0] = -terms
             lags += [step * (lag + 1) for lag in range(terms.shape[1])]
-        options = order.period, np.array([*lags, *extra]), RATES, slopes
-
-        fits = [reweight(u, inverse.rows) for u in inverse.of_data().swapaxes(0, 1)]
-        # The data have one path at each point, so there the points take the place of paths.
-        seen = (Residuals.given(*map(inverse.in_time, fit)) for fit in fits)
-        columns = [
-            [
-                part[..., 0, :, None]
-                for part in sums(*e, recursions.swapaxes(0, 3), *options)
-            ]
-            for e in seen
-        ]
+        options, columns = (order.period, np.array([*lags, *extra]), RATES, slopes), []
         if simulate:
-            blocks = self._cached(lambda: self.simulation.draw(self.block_width))
-            for block in self.simulation.residuals(blocks, inverse, fits[0]):
+            blocks = self._cached(lambda: self.simulation.draw(_FLOATS_IN_BLOCK))
+            for block in self.simulation.residuals(blocks, inverse, samples[0]):
                 drawn = (sums(*e, recursions[own], *options) for own, e in block)
                 columns.append([np.concatenate(part, -2) for part in zip(*drawn)])
+        else:
+            # A sample has one path at each point, so there the points take the place of paths.
+            for fit in samples:
+                e = Residuals.given(*map(inverse.in_time, fit))
+                columns.append(
+                    [
+                        part[..., 0, :, None]
+                        for part in sums(*e, recursions.swapaxes(0, 3), *options)
+                    ]
+                )
         return [np.concatenate(part, -1) for part in zip(*columns)]
 
     @property
@@ -113,7 +137,7 @@ class ScoreStatistic(Score):
         )
 
     def observe(self, points: Array) -> Array:
-        return self._values(points, simulate=False)
+        return self._values(self._fit(points), simulate=False)
 
     def _further(self, count: int) -> list[int]:
         """The next few lags after those of z, and the next season."""
@@ -126,18 +150,18 @@ class ScoreStatistic(Score):
 
     def main(self, points: Array) -> Array:
         """Q of the first sample."""
-        score, gram, _ = self.parts(points, [], False)
+        score, gram, _ = self._parts(self._fit(points), [], False)
         _whiten(gram, score)
         return (score[..., 0] ** 2).sum(axis=0)
 
-    def _values(self, points: Array, simulate: bool) -> Array:
-        order, n = self.space.order, points.shape[1]
+    def _values(self, fits: _Fits, simulate: bool) -> Array:
+        order, n = self.space.order, fits.points.shape[1]
         extra = self._further(1) * bool(order.lags[1])
-        score, gram, guards = self.parts(points, extra, simulate)
+        score, gram, guards = self._parts(fits, extra, simulate)
         own = (
             0.0
             if self.directions is None
-            else self._aimed(points, score[:n], gram[:n, :n], simulate)
+            else self._aimed(fits, score[:n], gram[:n, :n], simulate)
         )
         _whiten(gram, score)
         values = (score[:n] ** 2).sum(axis=0)
@@ -149,15 +173,15 @@ class ScoreStatistic(Score):
             values = 2 * (top + np.log(total / (2 + _NEXT_LAG_WEIGHT * len(extra))))
         return np.maximum(values, self.aim_weight * own)
 
-    def _aimed(self, points: Array, score: Array, gram: Array, simulate: bool) -> Array:
+    def _aimed(self, fits: _Fits, score: Array, gram: Array, simulate: bool) -> Array:
         """Neyman's C(alpha) statistic, (d' S)^2 / d' G d.
 
         d solves (sum w z z') d = the gradient, so that d' S ignores small errors in the other
         directions. G in that place would be too noisy to do so.
         """
         assert self.directions is not None
-        slopes, along = self.parts(points, [], simulate, True)[1], np.empty(score.shape)
-        along[:] = self._in_lags(points, self.directions(points)).T[..., None]
+        slopes, along = self._parts(fits, [], simulate, True)[1], np.empty(score.shape)
+        along[:] = self._in_lags(fits.points, self.directions(fits.points)).T[..., None]
         lower = np.tril(np.moveaxis(slopes, (0, 1), (2, 3)))
         full = (
             lower
@@ -187,8 +211,20 @@ class ScoreStatistic(Score):
         return np.linalg.solve(normal, change @ gradients[..., None])[..., 0] + 1e-100
 
     def statistics(self, points: Array) -> tuple[Array, Array]:
-        values, n_samples = self._values(points, True), self.data.values.shape[1]
-        return values[:, :n_samples], values[:, n_samples:]
+        fits = self._fit(points)
+        return self._values(fits, False), self._values(fits, True)
+
+    def screened(self, points: Array) -> tuple[Array, Array, Array]:
+        fits = self._fit(points)
+        observed = self._values(fits, False)
+        is_open = self._is_open(observed)
+        return (
+            observed,
+            is_open,
+            self._values(fits.take(is_open), True)
+            if is_open.any()
+            else np.empty((0, 1)),
+        )
 
     def portmanteau(self, point: Array) -> Array:
         """A statistic for the order, on the samples and then the replications.
@@ -198,7 +234,9 @@ class ScoreStatistic(Score):
         factors, for the first k of them and for each by itself, with a prior variance of 3.
         """
         extra = self._further(int(np.clip(self.data.n_free // 5, 1, _MAX_EXTRA_LAGS)))
-        score, gram, _ = self.parts(point[None], extra, True)
+        fits = self._fit(point[None])
+        both = (self._parts(fits, extra, simulate) for simulate in (False, True))
+        score, gram, _ = (np.concatenate(part, -1) for part in zip(*both))
         _whiten(gram, score)
         factors = 3 / 8 * score[len(point) :, 0] ** 2 - np.log(2)
         return np.logaddexp.reduce(np.vstack([factors, factors.cumsum(axis=0)]))

@@ -62,14 +62,13 @@ class Source(ABC):
     def n_floats(self) -> int:
         return self.n_paths * (self.cleaning.n_timesteps + self.process.n_before)
 
-    def _width(self, limit: int | None) -> int:
+    def _width(self, n_floats: int) -> int:
         """How many paths make a block."""
-        width = _FLOATS_IN_BLOCK // self.cleaning.n_timesteps
-        return max(min(width, limit or width) // LANES, 1) * LANES
+        return max(n_floats // self.cleaning.n_timesteps // LANES, 1) * LANES
 
     @abstractmethod
-    def draw(self, max_width: int | None = None) -> list[Any]:
-        """The random numbers, in blocks of paths that bound the working memory."""
+    def draw(self, n_floats: int = _FLOATS_IN_BLOCK) -> list[Any]:
+        """The random numbers, in blocks of paths with about ``n_floats``."""
 
     @abstractmethod
     def paths(self, block: Any, ar: Array, ma: Array) -> Iterator[Array]:
@@ -124,10 +123,10 @@ class Source(ABC):
 class LawDraws(Source):
     """Independent draws from the process's law. The test is exact if the data's are too."""
 
-    def draw(self, max_width: int | None = None) -> list[Shocks]:
+    def draw(self, n_floats: int = _FLOATS_IN_BLOCK) -> list[Shocks]:
         batches = [(generator(self.seed, s), n) for s, n in self.counts.items()]
         return self.process.draw(
-            self.cleaning.n_timesteps, *batches, width=self._width(max_width)
+            self.cleaning.n_timesteps, *batches, width=self._width(n_floats)
         )
 
     def moments(self, span: int) -> Callable[[Array, Array], Array]:
@@ -205,7 +204,7 @@ class SignFlips(Source):
         super().__init__(*arguments)
         self.data = data
 
-    def draw(self, max_width: int | None = None) -> list[Array]:
+    def draw(self, n_floats: int = _FLOATS_IN_BLOCK) -> list[Array]:
         length = self.process.n_lags + self.cleaning.n_timesteps
         coins = [
             generator(self.seed, stream).integers(
@@ -213,7 +212,7 @@ class SignFlips(Source):
             )
             for stream, count in self.counts.items()
         ]
-        signs, width = 2 * np.vstack(coins) - 1, self._width(max_width)
+        signs, width = 2 * np.vstack(coins) - 1, self._width(n_floats)
         return [signs[k : k + width].T.copy() for k in range(0, len(signs), width)]
 
     @staticmethod

@@ -121,6 +121,8 @@ class ARMASpace(LagSpace):
         ]
 
     def _by_factor(self, convert: Callable[[Array], Array], values: Array) -> Array:
+        if max(self.order.counts) == 1:
+            return 0.0 + values
         parts = zip((1, -1, 1, -1), self.order.factors(values))
         return 0.0 + np.hstack(
             [sign * convert(sign * x) if x.size else x for sign, x in parts]

@@ -13,7 +13,7 @@ from scipy.stats import qmc
 
 from .._typing import Array
 from ._cloud import Cloud, LocalModels, root_covariance
-from ._history import History, gains, jacobian
+from ._history import Bands, History, jacobian
 from ._layout import Layout
 
 _N_DESCENTS = 12
@@ -104,9 +104,8 @@ def _beyond_bands(cloud: Cloud) -> Callable[[Array], Array]:
     """A function that tells which angles would widen some band, were they accepted."""
     history = cloud.history
     values = history.space.targets(history.points[history.accepted])
-    ends = np.vstack([values.min(axis=0), values.max(axis=0)])
     return lambda angles: (
-        gains(history.space.targets(cloud.to_points(angles)), ends).max(axis=1) > _NEWS
+        Bands(values).gain(history.space.targets(cloud.to_points(angles))) > _NEWS
     )
 
 
@@ -153,7 +152,7 @@ def _outward_moves(cloud: Cloud, holders: Array, ends: Array, values: Array) -> 
         reached = cloud.history.space.targets(cloud.to_points(angles[wanted]))
         result = np.full(wanted.shape, -np.inf)
         own = ends[np.nonzero(wanted)[0]]
-        result[wanted] = gains(reached, values)[np.arange(len(own)), own]
+        result[wanted] = Bands(values).gains(reached)[np.arange(len(own)), own]
         return result
 
     around = models.origin + 1e-4 * np.vstack(
@@ -188,7 +187,7 @@ def _push(cloud: Cloud) -> None:
         new = new[history.accepted[new]]
         if len(new):
             reached = targets(history.points[new])
-            misses[gains(reached, values).max(axis=0) > _GAIN] = 0
+            misses[Bands(values).gains(reached).max(axis=0) > _GAIN] = 0
             rows, values = np.append(rows, new), np.vstack([values, reached])
 
 

@@ -15,7 +15,7 @@ from scipy.special import logsumexp
 from scipy.stats import qmc
 
 from .._typing import Array
-from ._history import GAIN, History, gains, jacobian, widths
+from ._history import GAIN, Bands, History, jacobian
 from ._layout import Layout
 from ._terrain import Bowls, Terrain
 
@@ -141,7 +141,7 @@ class Pusher:
         """Which places would widen some band clearly, were they accepted."""
         history, points = self.terrain.history, self.terrain.to_points(places)
         inside = history.space.targets(history.points[history.accepted])
-        return gains(history.space.targets(points), inside).max(axis=1) > 6 * GAIN
+        return Bands(inside).gain(history.space.targets(points)) > 6 * GAIN
 
     def run(self) -> None:
         for _ in range(_MAX_PUSHES):
@@ -171,7 +171,7 @@ class Pusher:
         inside = np.flatnonzero(history.accepted)
         values = self.targets(terrain.places[inside])
         best, holders = values.max(axis=0), inside[values.argmax(axis=0)]
-        width = np.tile(widths(-np.split(best, 2)[1], np.split(best, 2)[0]), 2)
+        width = np.tile(Bands(np.split(values, 2, axis=1)[0]).widths, 2)
         self.misses[best > self.best + self.least * width] = 0
         self.best = np.where(self.misses, self.best, best)
         ends = np.flatnonzero(self.misses < _PATIENCE)

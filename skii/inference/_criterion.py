@@ -78,6 +78,18 @@ class Criterion(ABC):
         """The observed statistics alone."""
         return self.statistics(points)[0]
 
+    def screened(self, points: Array) -> tuple[Array, Array, Array]:
+        """The observed statistics, where these are not decisive, and the simulated ones there."""
+        observed = self.observe(points)
+        is_open = self._is_open(observed)
+        simulated = (
+            self.statistics(points[is_open])[1] if is_open.any() else np.empty((0, 1))
+        )
+        return observed, is_open, simulated
+
+    def _is_open(self, observed: Array) -> Array:
+        return ~(observed.min(axis=1) > self.decisive)
+
     @property
     def decisive(self) -> float:
         """A value that replications all but never reach; above it a search does not simulate."""

@@ -75,19 +75,28 @@ def _rounded(values: Array) -> Array:
     return np.ldexp(np.round(fraction, 4), exponent)
 
 
-def widths(low: Array, high: Array) -> Array:
-    """Of the bands. The floor keeps responses that have died out from drawing the effort."""
-    return np.maximum(high - low, 1e-3 * np.median(high - low) + 1e-3)
+class Bands:
+    """The range of each target over some points."""
 
+    def __init__(self, values: Array) -> None:
+        self.low, self.high = values.min(axis=0), values.max(axis=0)
+        widths = self.high - self.low
+        # The floor keeps responses that have died out from drawing the effort.
+        self.widths = np.maximum(
+            widths, 1e-3 * np.sort(widths)[len(widths) // 2] + 1e-3
+        )
 
-def gains(values: Array, inside: Array) -> Array:
-    """How far each row lies beyond the range of ``inside``, above and then below.
+    def gains(self, values: Array) -> Array:
+        """How far each row lies above each band, and then below; 0.01 would widen it by 1%."""
+        return np.hstack(
+            [(values - self.high) / self.widths, (self.low - values) / self.widths]
+        )
 
-    The unit is that range's width, so 0.01 would widen a band by 1%.
-    """
-    low, high = inside.min(axis=0), inside.max(axis=0)
-    width = widths(low, high)
-    return np.hstack([(values - high) / width, (low - values) / width])
+    def gain(self, values: Array) -> Array:
+        """The largest of those for each row, or zero."""
+        return (np.maximum(values - self.high, self.low - values) / self.widths).max(
+            axis=1, initial=0
+        )
 
 
 def jacobian(transform: Callable[[Array], Array], at: Array) -> Array:

@@ -39,10 +39,9 @@ def _statistics(
     """Without simulating where the data alone settle the matter."""
     if criterion.decisive == np.inf or not (steer or criterion.is_proven):
         return criterion.statistics(points)
-    observed = criterion.observe(points)
+    observed, is_open, drawn = criterion.screened(points)
     simulated = np.full((len(points), criterion.test.n_replications), criterion.usual)
-    if (is_open := ~(observed.min(axis=1) > criterion.decisive)).any():
-        simulated[is_open] = criterion.statistics(points[is_open])[1]
+    simulated[is_open] = drawn
     return observed, simulated
 
 

@@ -8,12 +8,10 @@ import numpy as np
 from .._typing import Array
 
 Places = tuple[Array, Array]
-_SAFETY, _BLIND, _INSET, _SHY = (
-    1.2,
-    0.005,
-    0.4,
-    0.06,
-)
+# How far an end may lie past its estimate: as a factor, and as a share of the gaps beside it.
+_SAFETY, _BLIND = 1.2, 0.005
+# A point aims inside an end by a share of the precision, or of the distance to the nearer point.
+_INSET, _SHY = 0.4, 0.06
 
 
 @dataclass(frozen=True)
@@ -22,7 +20,7 @@ class Ends:
 
     Each end lies in one of ``gaps``, and its ``inner`` point is the accepted one. From there
     the set goes on in the direction ``sign``: by ``likely``, and hardly by more than ``at_most``.
-    ``is_sure`` says that the slopes of the height agree on this.
+    ``is_sure`` is false where the last step toward the end was short, and the gap is still long.
     """
 
     gaps: Array
@@ -88,7 +86,7 @@ class Profile:
 
     @cached_property
     def _padded(self) -> Array:
-        """The length and the rise of the gap before each point and after the last; zero between lines."""
+        """The length and rise of the gap before each point and after the last; 0 off the lines."""
         padded = np.zeros((2, len(self.at) + 1))
         padded[0, 1:-1], padded[1, 1:-1] = self.gaps, np.diff(self.height)
         padded[:, 1:-1] *= self.joined
@@ -121,7 +119,7 @@ class Profile:
 
     @cached_property
     def stretches(self) -> tuple[Array, Array]:
-        """The points, with those that begin a run moved to its likely end; then the same for those that end one."""
+        """The points twice: with the first of each run moved to its likely end, and the last."""
         low, high, ends = self.at.copy(), self.at.copy(), self.ends
         for place, own in ((low, ends.sign < 0), (high, ends.sign > 0)):
             place[ends.inner[own]] += (ends.sign * ends.likely)[own]

@@ -14,8 +14,8 @@ from ..inputs._options import check_coefficients, is_number
 from ._adaptive import explore
 from ._climb import climb
 from ._confidence_set import ConfidenceSet
+from ._follow import follow
 from ._history import History
-from ._lines import follow
 from ._monte_carlo import is_kept
 from ._point_test import PointTest, warn_of_failures
 from ._runner import Runner
