@@ -18,8 +18,8 @@ from ._widening import Widening
 # The spacing of points inside the set, as a share of its extent. With one parameter they lie
 # closer, the more so if they are cheap.
 _SPACING, _COSTLY_SPACING, _CHEAP_SPACING = 0.6, 1 / 6, 1 / 48
-# Lines are added once no end is less certain than this share.
-_ROUGH = 0.1
+# Lines are added once no end or dip is less certain than this share.
+_ROUGH = 0.4
 _MAX_NEW_LINES, _MAX_LINES, _MAX_ROUNDS = 28, 240, 150
 
 
@@ -36,7 +36,7 @@ def _step(lines: Lines, only_best: bool) -> bool:
         is_costly = lines.history.test.criteria[0].is_costly
         precision *= 0.1 * is_costly
         spacing = _COSTLY_SPACING if is_costly else _CHEAP_SPACING
-    elif not (is_rough or len(found[0][0])):
+    elif not (is_rough or np.any(along.gaps[found[0][0]] > _ROUGH * extents.max())):
         across, lowest = lines.across()
         new = [across.into_dips(lines.finest[0])]
         if across.kept.any() and not only_best:

@@ -174,7 +174,9 @@ class Profile:
         climbs = slopes * (2 * self.height[i] + 2 + slopes * sides)
         vertex = (climbs[::-1] - climbs * sides[::-1] / np.maximum(sides, 1e-300)) / 2
         share = (vertex / np.maximum(climbs.sum(axis=0), 1e-300))[side, k]
-        share = np.where(share > 0.03, share, 0.25)
+        # Without a useful vertex, a step as long as two on the other side, or a quarter of this.
+        usual = np.minimum(2 * sides[1 - side, k] / sides[side, k], 0.25)
+        share = np.where(share > 0.03, share, np.where(usual > 0.002, usual, 0.25))
         return self._within(i[k] - 1 + side, np.where(side, share, 1 - share))
 
     def into_fringe(self, scale: Array | float, noise: float) -> Places:
