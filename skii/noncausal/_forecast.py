@@ -4,10 +4,13 @@ The noncausal component ``v_t = lag(L) y_t`` is observed, and its last s values 
 that the sample knows about future shocks.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
@@ -98,33 +101,44 @@ class MARModel:
         deviations = np.append(np.zeros(p), values - self.level)
         drive = np.append(np.zeros(s), np.nan_to_num(drive - self.mean_drive))
         sampler = self._sampler(1, _N_DRAWS_FOR_ROW, 1e-3)
-        means: dict[tuple[float, ...], float] = {}
         rough: list[Predictive] = []
 
-        def mean_at(state: Array) -> float:
-            key = tuple(state)
-            if key not in means:
-                law = sampler(state)
-                means[key] = law.mean()[0]
-                if not rough and _is_rough(law):
-                    rough.append(law)
-            return means[key]
+        @cache
+        def mean_at(*state: float) -> float:
+            law = sampler(np.array(state), only_means=True)
+            if not rough and _is_rough(law):
+                rough.append(law)
+            return float(law.mean()[0])
 
+        def surprise(state: list[float]) -> float:
+            if s != 1:
+                return mean_at(*state)
+            # The mean is smooth and odd in one number: interpolate between nodes.
+            size = abs(state[0])
+            below = math.asinh(size) // _NODE_STEP
+            low, high = (
+                math.sinh(_NODE_STEP * below),
+                math.sinh(_NODE_STEP * (below + 1)),
+            )
+            start = mean_at(low) if low else 0.0
+            mean = start + (size - low) / (high - low) * (mean_at(high) - start)
+            return mean if state[0] >= 0 else -mean
+
+        # The state and the known part are linear in the last deviations and drives.
+        centred = replace(self, mean_drive=0.0)
+        linear = np.array(
+            [
+                np.append(*centred._known_part(unit[:p], unit[p:]))
+                for unit in np.eye(p + s + 1)
+            ]
+        )
+        driven, level = sliding_window_view(drive, s + 1) @ linear[p:], self.level
         predictions = np.empty(len(values))
-        for t in range(len(values)):
-            state, path = self._known_part(deviations[t : t + p], drive[t : t + s + 1])
-            if s == 1:
-                # The mean is smooth and odd in one number: interpolate between nodes.
-                size = abs(state[0])
-                below = np.floor(np.arcsinh(size) / _NODE_STEP)
-                nodes = np.sinh(_NODE_STEP * np.array([[below], [below + 1]]))
-                ends = [mean_at(node) if node[0] else 0.0 for node in nodes]
-                surprise = np.sign(state[0]) * np.interp(size, nodes[:, 0], ends)
-            else:
-                surprise = mean_at(state)
-            predictions[t] = path[0] + self.scale * surprise
-            if np.isnan(values[t]):
-                deviations[t + p] = predictions[t] - self.level
+        for t, is_hole in enumerate(np.isnan(values).tolist()):
+            *state, known = (driven[t] + deviations[t : t + p] @ linear[:p]).tolist()
+            predictions[t] = level + known + self.scale * surprise(state)
+            if is_hole:
+                deviations[t + p] = predictions[t] - level
         self._warn_if_rough(rough)
         return predictions
 

@@ -10,6 +10,7 @@ bubble has run.
 Everything here is in units of the scale of the shocks.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
 from math import comb
@@ -17,6 +18,7 @@ from math import comb
 import numpy as np
 from scipy.special import gammaln, ndtr, stdtrit
 
+from .._kernels import LANES, compiled, load, spread, store, vectors
 from .._typing import Array
 
 _N_PILOTS = 9
@@ -80,6 +82,63 @@ def _choices(n_shocks: int, size: int, limit: int) -> Array:
     return np.array(sets)
 
 
+def _chance_of_loops(
+    rarity: Array, heads: Array, starts: Array, dates: Array, chances: Array
+) -> Array:
+    result, own = np.empty(rarity.shape[1]), vectors(len(rarity))
+    for first in range(0, rarity.shape[1], LANES):
+        for date in range(len(rarity)):
+            own[date] = load(rarity, (date, first))
+        total = spread(0)
+        for head in range(len(heads)):
+            even = odd = spread(0)
+            for k in range(starts[head], starts[head + 1] - 1, 2):
+                even, odd = (
+                    even + chances[k] * own[dates[k]],
+                    odd + chances[k + 1] * own[dates[k + 1]],
+                )
+            if (starts[head + 1] - starts[head]) % 2:
+                even += chances[starts[head + 1] - 1] * own[dates[starts[head + 1] - 1]]
+            even += odd
+            for k in range(heads.shape[1]):
+                even *= own[heads[head, k]]
+            total += even
+        store(result, (first,), total)
+    return result
+
+
+@compiled(_chance_of_loops)
+def _chance_of(
+    rarity: Array, heads: Array, starts: Array, dates: Array, chances: Array
+) -> Array:
+    """For each draw, the sum over the sets of their chance times their shocks' rarities.
+
+    The sets are sorted by their ``heads``, which are all but their last ``dates``.
+    """
+    table = np.zeros((len(heads), len(rarity)))
+    table[np.repeat(np.arange(len(heads)), np.diff(starts)), dates] = chances
+    terms = table @ rarity
+    for column in heads.T:
+        terms *= rarity[column]
+    return terms.sum(axis=0)
+
+
+def _solve(matrix: Array, right: Array) -> Array:
+    """Small positive definite systems that lie along the last axis. Both are overwritten."""
+    for k, row in enumerate(matrix):
+        row[k] *= 1 + 1e-15
+    for k, row in enumerate(matrix):
+        for i in range(k + 1, len(matrix)):
+            share = matrix[i, k] / row[k]
+            matrix[i, k + 1 :] -= share * row[k + 1 :]
+            right[i] -= share * right[k]
+    for k in range(len(matrix) - 1, -1, -1):
+        for i in range(k + 1, len(matrix)):
+            right[k] -= matrix[k, i] * right[i]
+        right[k] /= matrix[k, k]
+    return right
+
+
 class Sampler:
     """``constraints`` (s, n_shocks) and ``outcomes`` (steps, n_shocks) act on the shocks."""
 
@@ -98,6 +157,9 @@ class Sampler:
             n_draws,
         )
         size, n_shocks = constraints.shape
+        self.products = (
+            constraints[:, None] * np.vstack([constraints, outcomes])
+        ).reshape(-1, n_shocks)
         self.seed = int(rng.integers(2**63))
         self.levels = stdtrit(df, (np.arange(n_draws) + 0.5) / n_draws)
         width = n_shocks
@@ -112,91 +174,120 @@ class Sampler:
             self.sets, self.volumes = sets[usable], volumes[usable]
             self.inverses = np.linalg.inv(blocks[usable])
             self.heads, head = np.unique(self.sets[:, :-1], axis=0, return_inverse=True)
-            self.head = head.ravel()
+            self.order = np.argsort(head.ravel(), kind="stable")
+            self.starts = np.append(0, np.bincount(head.ravel()).cumsum())
             pilots = rng.standard_t(df, (n_shocks, _N_PILOTS)).clip(-10, 10)
             self.pilot_noise = (
-                self.inverses @ (constraints @ pilots) - pilots[self.sets]
+                (self.inverses @ (constraints @ pilots) - pilots[self.sets])
+                .swapaxes(0, 1)
+                .copy()
             )
             width = max(width, len(self.heads))
         self.n_blocks = n_draws * width // _FLOATS_IN_BLOCK + 1
         self._only_block = self._free_draws(0) if self.n_blocks == 1 else None
 
-    def _free_draws(self, block: int) -> tuple[Array, Array]:
-        """Shocks, each stratified over the draws, and chi-squares for their variances."""
-        rng = np.random.default_rng([self.seed, block])
-        levels = np.tile(
-            self.levels[block :: self.n_blocks], (self.constraints.shape[1], 1)
-        )
-        shocks = np.ascontiguousarray(rng.permuted(levels, axis=1).T)
-        return shocks, rng.chisquare(self.df + 1, shocks.shape)
+    def _free_draws(self, block: int) -> tuple[Array, ...]:
+        """Shocks, each stratified over the draws; chi-squares, their variances, and their rarities.
 
-    def _log_density(self, shocks: Array) -> Array:
+        Each has shape (n_shocks, n_draws).
+        """
+        rng = np.random.default_rng([self.seed, block])
+        shocks = rng.permuted(
+            np.tile(
+                self.levels[block :: self.n_blocks], (self.constraints.shape[1], 1)
+            ),
+            axis=1,
+        )
+        chi_squares = rng.chisquare(self.df + 1, shocks.shape[::-1]).T.copy()
+        return (
+            shocks,
+            chi_squares,
+            (self.df + shocks * shocks) / chi_squares,
+            self._rarity(shocks),
+        )
+
+    def _rarity(self, shocks: Array) -> Array:
+        """One over the density, capped so that a set's product cannot overflow."""
         df = self.df
         constant = gammaln((df + 1) / 2) - gammaln(df / 2) - np.log(np.pi * df) / 2
-        return constant - (df + 1) / 2 * np.log1p(shocks * shocks / df)
+        logs = (df + 1) / 2 * np.log1p(shocks * shocks / df) - constant
+        return np.exp(np.minimum(logs, 650 / max(len(self.constraints), 1)))
 
     def _chances(self, state: Array) -> Array:
         """How often to pick each set: by its typical weight in a few pilot draws."""
-        solved = (self.inverses @ state)[:, :, None] - self.pilot_noise
-        weights = self._log_density(solved).sum(axis=1)
-        typical = np.partition(weights, _N_PILOTS // 2, axis=1)[
+        solved = (self.inverses @ state).T[:, :, None] - self.pilot_noise
+        logs = np.log1p(solved * solved / self.df).sum(axis=0)
+        typical = -(self.df + 1) / 2 * np.sort(logs, axis=1)[
             :, _N_PILOTS // 2
         ] - np.log(self.volumes)
         sharp = np.exp(typical - typical.max())
         # The flatter share guards against pilots that misjudge a set.
         return 0.8 * sharp / sharp.sum() + 0.2 * np.sqrt(sharp) / np.sqrt(sharp).sum()
 
-    def __call__(self, state: Array) -> Predictive:
-        size = len(state)
-        if size:
+    def _draws(self, state: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """For each block: weights, shocks and variances. The last two hold until the next block."""
+        if len(state):
             chances = self._chances(state)
             picks = np.searchsorted(
                 np.cumsum(chances), (np.arange(self.n_draws) + 0.5) / self.n_draws
             )
-            table = np.zeros((self.constraints.shape[1], len(self.heads)))
-            table[self.sets[:, -1], self.head] = chances * self.volumes
-        parts = []
-        for block in range(self.n_blocks):
-            shocks, chi_squares = self._only_block or self._free_draws(block)
-            weights = np.ones(len(shocks))
-            if size:
-                shocks, chosen = shocks.copy(), picks[block :: self.n_blocks]
-                rows = np.arange(len(shocks))[:, None]
-                shocks[rows, self.sets[chosen]] = 0
-                gaps = state - shocks @ self.constraints.T
-                shocks[rows, self.sets[chosen]] = (
-                    self.inverses[chosen] @ gaps[..., None]
-                )[..., 0]
-                rarity = np.exp(np.minimum(-self._log_density(shocks), 650 / size))
-                weights = 1 / np.einsum(
-                    "nh,nh->n", rarity @ table, rarity[:, self.heads].prod(axis=2)
-                )
-            variances = (self.df + shocks * shocks) / chi_squares
-            parts.append(
-                (weights, shocks @ self.outcomes.T, *self._given(variances, state))
+            table = (
+                self.heads,
+                self.starts,
+                self.sets[self.order, -1],
+                (chances * self.volumes)[self.order],
             )
-        weights, draws, means, deviations = map(np.concatenate, zip(*parts))
+        for block in range(self.n_blocks):
+            shocks, chi_squares, variances, rarity = (
+                self._only_block or self._free_draws(block)
+            )
+            count = shocks.shape[1]
+            if not len(state):
+                yield np.ones(count), shocks, variances
+                continue
+            # Only the chosen shocks differ between states, so they are put in and taken out again.
+            chosen = picks[block :: self.n_blocks]
+            cells = self.sets[chosen].T * count + np.arange(count)
+            changed = [part.reshape(-1) for part in (shocks, variances, rarity)]
+            free = [part[cells] for part in changed]
+            changed[0][cells] = 0
+            solved = np.einsum(
+                "nij,jn->in",
+                self.inverses[chosen],
+                state[:, None] - self.constraints @ shocks,
+            )
+            new = (
+                solved,
+                (self.df + solved * solved) / chi_squares.take(cells),
+                self._rarity(solved),
+            )
+            for part, values in zip(changed, new):
+                part[cells] = values
+            yield 1 / _chance_of(rarity, *table), shocks, variances
+            for part, values in zip(changed, free):
+                part[cells] = values
+
+    def __call__(self, state: Array, only_means: bool = False) -> Predictive:
+        parts = []
+        for weights, shocks, variances in self._draws(state):
+            moments = (self.products @ variances).reshape(
+                len(state), len(state) + len(self.outcomes), len(weights)
+            )
+            cross = moments[:, len(state) :]
+            slopes = _solve(moments[:, : len(state)], cross.copy())
+            parts.append([weights, np.tensordot(state, slopes, 1).T])
+            if not only_means:
+                total = self.outcomes**2 @ variances
+                left = np.maximum(
+                    total - np.einsum("shn,shn->hn", slopes, cross), 1e-15 * total
+                )
+                parts[-1] += [(self.outcomes @ shocks).T, np.sqrt(left).T]
+        weights, means, *rest = map(np.concatenate, zip(*parts))
+        draws, deviations = rest or (means[:0], means[:0])
         # Weights this small may have met the cap on the rarity of a shock.
         in_range = np.abs(state).max(initial=0) < _MAX_STATE and np.log(
             weights.max()
-        ) > -500 / max(size, 1)
+        ) > -500 / max(len(state), 1)
         return Predictive(
             weights / weights.sum(), draws, means, deviations, bool(in_range)
         )
-
-    def _given(self, variances: Array, state: Array) -> tuple[Array, Array]:
-        """Normal conditional means and deviations of the outcomes."""
-        constraints, outcomes, size = self.constraints, self.outcomes, len(state)
-        total = variances @ (outcomes**2).T
-        if not size:
-            return np.zeros(total.shape), np.sqrt(total)
-        both = np.vstack([constraints, outcomes])
-        products = (constraints[:, None] * both).reshape(-1, both.shape[1])
-        moments = (variances @ products.T).reshape(len(variances), size, -1)
-        own, cross = (
-            moments[:, :, :size] * (1 + 1e-15 * np.eye(size)),
-            moments[:, :, size:],
-        )
-        slopes = cross / own if size == 1 else np.linalg.solve(own, cross)
-        left = total - np.einsum("nsh,nsh->nh", slopes, cross)
-        return state @ slopes, np.sqrt(np.maximum(left, 1e-15 * total))
