@@ -19,10 +19,11 @@ from sklearn.base import BaseEstimator
 
 from ._storage import MIGRATIONS, decode, encode
 from .arma import ARMAIndirectCS
-from .arma._distance import ARMADistance
+from .arma._distance import ARMADistance, MomentStatistics
 from .arma._likelihood import ARMALikelihoodRatio
 from .arma._shocks import LawDraws
 from .arma._space import ARMASpace, Order
+from .auxiliary._moments import MomentPlan
 from .auxiliary._plugin import describe_auxiliary
 from .exceptions import AccuracyWarning, _warn
 from .inference import ConfidenceSet
@@ -229,6 +230,10 @@ def _revive(value: Any) -> Any:
         return ARMASpace(Order(*state["order"]), state["unit_root"], state["horizon"])
     if isinstance(revived, PanelSpace):
         return PanelSpace(state["horizon"])
+    if isinstance(revived, MomentPlan):
+        return MomentPlan(state["requests"])
+    if isinstance(revived, MomentStatistics) and state["weights"] is None:
+        state["weights"] = np.ones((sum(state["blocks"]), 1))
     if isinstance(revived, Design):
         state["order"] = 1
     if isinstance(revived, RatioDistance) and not state["simulation"].has_moments:

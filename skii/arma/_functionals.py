@@ -50,7 +50,7 @@ class LinearSums:
 
     @cached_property
     def _factors(self) -> tuple[Array, list[tuple[slice, Array]]] | None:
-        length, size = self.rows.shape[1], np.linalg.norm(self.rows)
+        length, size = self.rows.shape[1], float(np.linalg.norm(self.rows))
         cuts = _FIRST_PIECE * 5 ** np.arange(8)
         cuts = cuts[6 * cuts < length]
         ends = [0, *cuts, *(length - cuts[::-1]), length]

@@ -23,7 +23,7 @@ from ._space import Order
 from ._sweep import Sweep, anchors, same_ar
 from ._whitening import OwnForms, forms
 
-_FLOATS_IN_BLOCK, _POINTS_IN_BATCH = 1_000_000, 64
+_FLOATS_IN_BLOCK, _POINTS_IN_BATCH = 850_000, 64
 _PERSISTENT = 0.98
 
 

@@ -92,12 +92,12 @@ class Mixture:
             ]
         self._weights, self._rows = weights, _stacked(bases)
         # The AR parts span few quadratic forms in the linear functions.
-        rank, squares = (
+        rank, flat = (
             self._rows.shape[1],
             _stacked(squares).reshape(len(weights), len(ar), -1),
         )
-        sizes = np.linalg.norm(squares, axis=1, keepdims=True) + 1e-50
-        on_forms, forms = zip(*(row_space(own, len(own)) for own in squares / sizes))
+        sizes = np.linalg.norm(flat, axis=1, keepdims=True) + 1e-50
+        on_forms, forms = zip(*(row_space(own, len(own)) for own in flat / sizes))
         loadings = np.concatenate([gains, -_stacked(on_forms)], axis=2)
         #: Shape (n_ma_parts, n_ar_parts, n_terms). The terms are the lagged sums, then those forms.
         self.loadings = loadings * np.array(scales)[..., None]

@@ -16,7 +16,7 @@ from .._typing import Array
 from ._shocks import Source
 
 _FLOATS_AT_ONCE = 400_000
-_MAX_REMEMBERED_FLOATS = 30_000_000
+_MAX_REMEMBERED_FLOATS = 20_000_000
 # With room for fewer AR values than this, each would be gone before the search came back.
 _FEWEST_REMEMBERED = 10
 
