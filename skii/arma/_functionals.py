@@ -157,7 +157,8 @@ class LaggedSums:
             self._spectra,
             fft.rfft(series.T.copy(), self.n_fft),
         )
-        return (spectra @ (transform.real**2 + transform.imag**2).T)[index]
+        squares = np.square(transform.view(float), out=transform.view(float))
+        return (spectra @ (squares[:, ::2] + squares[:, 1::2]).T)[index]
 
 
 def _quadratic_loops(weights: Array, sums: Array, linear: Array) -> Array:

@@ -71,7 +71,7 @@ def _doubts(problem: ARMAProblem, tests: ResidualDiagnostics) -> str:
 def _slivers(problem: ARMAProblem, region: ConfidenceSet, bands: Array) -> str:
     """A warning if points that fit very badly set the width of the bands; else empty."""
     space, data = problem.space, problem.data
-    if problem.kind != "distance" or len(space.names) < 2 or not region.touches_edge:
+    if problem.kind == "likelihood" or len(space.names) < 2 or not region.touches_edge:
         return ""
     inside = region.points[region.accepted]
     inside = inside[:: len(inside) // 400 + 1]
@@ -80,11 +80,14 @@ def _slivers(problem: ARMAProblem, region: ConfidenceSet, bands: Array) -> str:
     widths, usual = np.diff(bands)[:, 0], np.ptp(space.responses(sound), axis=0).max()
     if len(sound) < 10 or widths.max() <= _SLIVER_FACTOR * usual:
         return ""
-    low, high = bands[widths.argmax()]
+    (low, high), others = (
+        bands[widths.argmax()],
+        " or 'score'" * (problem.kind == "distance"),
+    )
     return (
         f"The band at horizon {widths.argmax()} is [{low:.3g}, {high:.3g}] because of slivers "
-        "of the set near the unit circle. Those points fit very badly, but a distance has "
-        "little power there. Use auxiliary='likelihood' or 'score', which reject them."
+        f"of the set near the unit circle. Those points fit very badly, but the {problem.kind} "
+        f"has little power there. Use auxiliary='likelihood'{others} instead."
     )
 
 

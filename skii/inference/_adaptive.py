@@ -9,11 +9,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import cKDTree
 from scipy.special import logsumexp
-from scipy.stats import qmc
 
 from .._typing import Array
 from ._cloud import Cloud, LocalModels, root_covariance
-from ._history import Bands, History, jacobian
+from ._history import Bands, History, jacobian, scattered
 from ._layout import Layout
 
 _N_DESCENTS = 12
@@ -211,12 +210,7 @@ def explore(
 ) -> Layout:
     """Search the space; ``hints`` are promising points, in search coordinates."""
     cloud = Cloud(history, rng)
-    sobol = qmc.Sobol(cloud.n_params, seed=rng).random_base2(
-        min(7 + cloud.n_params, 11)
-    )
-    # Some of the scatter lands on the faces of the box. Tests have little power near a
-    # unit root, so slivers of the set lie there, and they often hold the ends of bands.
-    scatter = np.clip(1.15 * (2 * sobol - 1), -1, 1)
+    scatter = scattered(cloud.n_params, rng)
     cloud.visit(np.unique(np.vstack([scatter, cloud.to_angles(hints)]), axis=0))
     _descend(cloud, np.arange(len(cloud.angles)))
     volumes = np.empty(0)

@@ -37,7 +37,7 @@ class Problem(Generic[Sample]):
 
     #: The tests that sets invert. Together they cover the samples, in order.
     tests: Sequence[Test]
-    #: Whether the set is known to lie around the first hint.
+    #: Whether a search in many dimensions may keep to the piece around the first hint.
     has_one_piece = False
     #: The regressors, whose coefficients follow the space's in ``params_``.
     exog_names: Sequence[str] = ()
@@ -77,7 +77,11 @@ class Problem(Generic[Sample]):
         return grid_points(self.grid, self.space)
 
     def search(
-        self, runner: Runner, test: Test | None = None, only_best: bool = False
+        self,
+        runner: Runner,
+        test: Test | None = None,
+        only_best: bool = False,
+        attempt: int = 0,
     ) -> SearchResult:
         """Invert ``test``, by default that of the first sample."""
         test = test or self.tests[0]
@@ -92,6 +96,7 @@ class Problem(Generic[Sample]):
             hints=self.hints(),
             only_best=only_best,
             has_one_piece=self.has_one_piece,
+            attempt=attempt,
         )
 
     def region(self, alpha: float) -> ConfidenceSet:

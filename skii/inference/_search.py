@@ -98,12 +98,13 @@ def search(
     hints: Array | None = None,
     only_best: bool = False,
     has_one_piece: bool = False,
+    attempt: int = 0,
 ) -> SearchResult:
     """Invert ``test``: on ``points``, or else on points of the search's choosing.
 
     ``hints`` are promising search coordinates, the best first; with ``has_one_piece`` an
     adaptive search looks nowhere else. With ``only_best`` the aim is the largest p-value
-    and not the whole set.
+    and not the whole set. Another ``attempt`` searches the same test with other random steps.
     """
     space, criterion, n_params = test.space, test.criteria[0], len(test.space.names)
     history, layout = History(test, runner), None
@@ -116,7 +117,7 @@ def search(
         runner.expect(
             len(test.criteria) * (1000 if criterion.observes_alone else 2500 * n_params)
         )
-        rng = generator(criterion.seed, Stream.SEARCH)
+        rng = generator(criterion.seed, Stream.SEARCH, 0, attempt)
         if criterion.observes_alone and len(hints):
             layout = climb(history, hints, rng, not has_one_piece)
         else:

@@ -14,6 +14,8 @@ from ._history import History
 # pass over the kinks of a simulated critical value.
 _STEP = 0.15
 _MAX_AXIS, _MAX_FACES = 0.6, 4
+#: The shares of a Newton step that are tried.
+FRACTIONS = np.array([1.0, 0.55, 0.25, 0.1])
 
 
 @dataclass(frozen=True)
