@@ -23,6 +23,8 @@ from ..inputs._options import check_count
 N_BURN_IN = 1000
 UNIT = 1 - 1e-10
 _BLOCK = 16
+# With three roots or more near one place on the unit circle, weights pass this and cost digits.
+_MAX_WEIGHT = 100
 
 
 def start_factor(ar: Array, size: int) -> Array:
@@ -57,6 +59,8 @@ def autoregress(ar: Array, presample: Array, shocks: Array) -> Array:
     # matrix product for all paths is faster than filtering each.
     size = len(presample)
     weights = _block_weights(ar.tobytes(), size)
+    if weights is None:
+        return _filter(ar, presample, shocks)
     path = np.concatenate([presample, shocks])
     for start in range(0, len(shocks), _BLOCK):
         window = path[start : start + size + _BLOCK]
@@ -65,9 +69,10 @@ def autoregress(ar: Array, presample: Array, shocks: Array) -> Array:
 
 
 @lru_cache(maxsize=8)
-def _block_weights(ar: bytes, size: int) -> Array:
+def _block_weights(ar: bytes, size: int) -> Array | None:
     unit = np.eye(size + _BLOCK)
-    return _filter(np.frombuffer(ar), unit[:size], unit[size:])[size:]
+    weights = _filter(np.frombuffer(ar), unit[:size], unit[size:])[size:]
+    return weights if np.abs(weights).max() < _MAX_WEIGHT else None
 
 
 def _filter(ar: Array, presample: Array, shocks: Array) -> Array:

@@ -24,6 +24,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels import numba_is_used
 from .._polynomials import multiply, with_leading_one
 from .._typing import Array
 from ..inference._criterion import Score
@@ -39,7 +40,9 @@ _NEXT_LAG_WEIGHT = 0.02
 # Keeps directions that differ only by rounding error out of Q.
 _RIDGE = 1e-11
 _MAX_EXTRA_LAGS = 12
-_FLOATS_IN_CHUNK, _FLOATS_IN_BLOCK = 400_000, 50_000
+_FLOATS_IN_CHUNK = 400_000
+# The compiled loops are fastest on a few paths at a time, and NumPy on many.
+_FLOATS_IN_BLOCK = {True: 50_000, False: 1_000_000}
 
 
 def _whiten(gram: Array, score: Array) -> None:
@@ -113,7 +116,9 @@ class ScoreStatistic(Score):
             lags += [step * (lag + 1) for lag in range(terms.shape[1])]
         options, columns = (order.period, np.array([*lags, *extra]), RATES, slopes), []
         if simulate:
-            blocks = self._cached(lambda: self.simulation.draw(_FLOATS_IN_BLOCK))
+            blocks = self._cached(
+                lambda: self.simulation.draw(_FLOATS_IN_BLOCK[numba_is_used()])
+            )
             for block in self.simulation.residuals(blocks, inverse, samples[0]):
                 drawn = (sums(*e, recursions[own], *options) for own, e in block)
                 columns.append([np.concatenate(part, -2) for part in zip(*drawn)])

@@ -1,5 +1,7 @@
 """The sums over time that make up the score statistic, which ``_score`` defines."""
 
+from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +10,9 @@ from scipy.signal import lfilter
 from .._kernels import LANES, STRETCH, Vector, compiled, load, spread, store, vectors
 from .._typing import Array
 from ._process import autoregress
+
+_FLOATS_IN_STRETCH = 30_000
+_dots = partial(np.einsum, "...tp,tp->...p")
 
 
 class Residuals(NamedTuple):
@@ -206,20 +211,15 @@ def _sums_loops(
     return score, gram, guards
 
 
-def _driven(e: Array, recursion: Array, step: int, depth: int) -> Array:
-    """Each column's autoregression, after ``depth`` zeros or more."""
+def _driven(e: Array, recursion: Array, step: int, before: Array) -> Array:
+    """Each column's autoregression, after the values ``before``: zeros, if each has its own."""
     ar = np.zeros((step * len(recursion), recursion.shape[1]))
     ar[step - 1 :: step] = recursion
-    before = np.zeros((max(depth, len(ar)), e.shape[1]))
     if ar.shape[1] == 1:
         return autoregress(ar[:, 0], before, e)
     polynomials = np.vstack([np.ones(ar.shape[1]), -ar]).T
-    return np.vstack(
-        [
-            before,
-            np.transpose([lfilter([1.0], *pair) for pair in zip(polynomials, e.T)]),
-        ]
-    )
+    paths = [lfilter([1.0], *pair) for pair in zip(polynomials, e.T)]
+    return np.vstack([before, np.transpose(paths)])
 
 
 @compiled(_sums_loops, _each, _drive, _guard, _add_sums)
@@ -243,45 +243,57 @@ def sums(
     ``lags`` of the first, and where they are negative, of the second. With ``slopes``,
     sum w z z' takes the place of G.
     """
-    (length, n_paths), depth, values = (
-        values.shape,
-        np.abs(lags).max(),
-        values.astype(float),
+    (length, n_paths), n_lags, n_points = values.shape, len(lags), len(sizes)
+    depth, steps = (
+        max(np.abs(lags).max(), recursions.shape[2] * period),
+        (1, period)[: 1 + (period > 1)],
     )
-    score, guards = (
-        np.empty((len(lags), len(sizes), n_paths)),
-        np.empty((2, len(sizes), n_paths)),
+    # As in the compiled loops, a stretch of periods stays in the cache, and centring comes last.
+    n_stretches = length * n_paths // _FLOATS_IN_STRETCH * (recursions.shape[3] == 1)
+    count = -(-length // max(n_stretches, 1))
+    centres, score, firsts = np.zeros((3, n_lags, n_points, n_paths))
+    gram, size = np.zeros((n_lags, *score.shape)), np.zeros((n_points, n_paths))
+    guards, room = (
+        np.zeros((2, 2, n_points, n_paths)),
+        np.empty((n_lags + 1, count, n_paths)),
     )
-    gram, terms = (
-        np.zeros((len(lags), *score.shape)),
-        np.empty((len(lags), length, n_paths)),
-    )
-    for point, w in enumerate(weights):
-        e = values * sizes[point, :, None]
+    for point, start in product(range(n_points), range(0, length, count)):
+        if not start:
+            driven, guides = (
+                np.zeros((len(steps), depth, n_paths)),
+                np.zeros((2, 1, n_paths)),
+            )
+        now = point, slice(start, start + count)
+        e, w = values[now[1]] * sizes[now][:, None], weights[now]
         if rows.size:
-            e -= rows[point] @ fits[point]
-        a = e - means[point]
+            e -= rows[now] @ fits[point]
+        terms, ones = room[:, : len(e)], np.ones(len(e))
+        a = np.subtract(e, means[point], out=terms[-1])
         a *= w
-        shares = w / w.sum(axis=0)
+        if slopes:
+            np.sqrt(w, out=a)
         driven = [
-            _driven(e, *pair, depth)
-            for pair in zip(recursions[point, : 1 + (period > 1)], (1, period))
+            _driven(e, own, step, z[-depth:])
+            for own, step, z in zip(recursions[point], steps, driven)
         ]
         for i, lag in enumerate(lags):
-            z = driven[int(lag < 0)][-length - abs(lag) : -abs(lag)]
-            centre = (
-                shares[:, 0] @ z
-                if w.shape[1] == 1
-                else np.einsum("tp,tp->p", shares, z)
-            )
-            np.subtract(z, centre, out=terms[i])
-            terms[i] *= np.sqrt(w) if slopes else a
-            gram[i, : i + 1, point] = np.einsum("tp,jtp->jp", terms[i], terms[: i + 1])
-        score[:, point] = np.ones(length) @ terms
-        for guard, rate in zip(guards, rates):
-            term = _driven(e[:-1], np.full((1, 1), rate), 1, 1)
-            term *= a
-            guard[point] = (np.ones(length) @ term) ** 2 / np.einsum(
-                "tp,tp->p", term, term
-            )
-    return score, gram, guards
+            z = driven[int(lag < 0)][depth - abs(lag) : -abs(lag)]
+            centres[i, point] += w[:, 0] @ z if w.shape[1] == 1 else _dots(w, z)
+            term = np.multiply(a, z, out=terms[i])
+            score[i, point] += ones @ term
+            firsts[i, point] += _dots(a, term)
+            gram[i, : i + 1, point] += _dots(terms[: i + 1], term)
+        size[point] += _dots(a, a)
+        guides = [
+            autoregress(np.array([rate]), x[-1:], e) for rate, x in zip(rates, guides)
+        ]
+        for guard, x in zip(guards, guides):
+            x[:-1] *= a
+            guard[:, point] += ones @ x[:-1], _dots(x[:-1], x[:-1])
+    centres /= weights.sum(axis=1)
+    shift = centres[:, None] * (firsts - centres * size) + centres * firsts[:, None]
+    return (
+        score,
+        gram - shift * np.tri(n_lags)[..., None, None],
+        guards[:, 0] ** 2 / guards[:, 1],
+    )
