@@ -76,6 +76,7 @@ class Widening:
         needed = _needed(
             profile.gaps[tips.gaps], np.maximum(straight, bent), _LINE_GAIN
         )
+        needed = np.minimum(needed, way[tips.gaps] / 3)
         floor = np.maximum(
             np.minimum(extent / 1000, way[tips.gaps] / 20), lines.finest[0]
         )
