@@ -1,36 +1,33 @@
 """Print every speed and memory figure that the manual quotes. It takes about ten minutes.
 
-    python examples/benchmarks/run.py [sets] [growth] [accuracy] [grid] [workers] [panel] [mar]
+    python examples/benchmarks/run.py [sets] [growth] [grid] [workers] [panel] [mar]
 
 Ratios compare timings within this run, on one BLAS thread. Each timing is the best of a
 few. Memory is the peak resident size of a fresh process, imports included.
 """
 
-import argparse
-import os
-import platform
 import resource
 import sys
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import baselines
 import numpy as np
 import pandas as pd
 from arch.data import sp500
+from common import FITS, arma, fit, print_tables
 from joblib.externals.loky import get_reusable_executor
 from linearmodels import PanelOLS
 from statsmodels.tsa.arima.model import ARIMA
-from threadpoolctl import threadpool_limits
 
 from skii import (
     ARMAIndirectCS,
     MixedCausalAR,
     MonteCarloTest,
     PanelARIndirectCS,
-    use_numba,
 )
 from skii.datasets import (
     load_us_inflation,
@@ -43,30 +40,25 @@ from skii.datasets import (
 RNG = np.random.default_rng(0)
 HEADER = "Measure", "Result", "Times"
 KERNELS = {"NumPy": False, "numba": True}
-FITS = {
-    "default": {},
-    "likelihood": {"auxiliary": "likelihood"},
-    "robust": {"errors": "robust"},
-}
 
 
 def seconds(function, *arguments, repeats=3):
-    timings = []
+    return in_turns([partial(function, *arguments)], repeats)[0]
+
+
+def in_turns(jobs, repeats=3):
+    """The best time of each job. Taking turns shares out a machine's slow spells."""
+    best = np.full(len(jobs), np.inf)
     for _ in range(repeats):
-        start = time.perf_counter()
-        function(*arguments)
-        timings.append(time.perf_counter() - start)
-    return min(timings)
+        for k, job in enumerate(jobs):
+            start = time.perf_counter()
+            job()
+            best[k] = min(best[k], time.perf_counter() - start)
+    return best
 
 
-def fit(model, data, compiled=False):
-    with use_numba(compiled), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return model.fit(data)
-
-
-def _measure(model, data, compiled):
-    elapsed = seconds(fit, model, data, compiled, repeats=1)
+def _measure(model, data):
+    elapsed = seconds(fit, model, data, repeats=1)
     if sys.platform == "linux":
         # getrusage would report the parent's peak, which a new process inherits.
         with open("/proc/self/status") as status:
@@ -76,10 +68,10 @@ def _measure(model, data, compiled):
     return elapsed, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
-def in_fresh_process(model, data, compiled=False):
+def in_fresh_process(model, data):
     """The seconds and the peak memory of one fit."""
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        elapsed, megabytes = pool.submit(_measure, model, data, compiled).result()
+        elapsed, megabytes = pool.submit(_measure, model, data).result()
     return elapsed, f"{megabytes:.0f} MB"
 
 
@@ -93,10 +85,6 @@ def paper_grid(n_replications=199, **options):
     )
 
 
-def arma(kind, order=(1, 1), **options):
-    return ARMAIndirectCS(order, **{"random_state": 0, **FITS[kind], **options})
-
-
 def sets():
     """A whole fit, as a multiple of one statsmodels fit"""
 
@@ -106,23 +94,24 @@ def sets():
                 warnings.simplefilter("ignore")
                 ARIMA(x, order=(order[0], 0, order[1])).fit()
 
-        unit, repeats = seconds(theirs), 2 if len(x) < 1000 and sum(order) < 3 else 1
-        cells = [
-            " / ".join(
-                f"{seconds(fit, arma(kind, order), x, c, repeats=repeats) / unit:.0f}"
-                for c in kernels
-            )
-            if kind in kinds
-            else ""
-            for kind in FITS
-        ]
-        return label, f"{len(x):,}", f"{unit:.3f} s", *cells
+        cells, units = {kind: [] for kind in FITS}, []
+        for compiled in kernels:
+            jobs = [partial(fit, arma(kind, order), x, compiled) for kind in kinds]
+            repeats = (7 if len(x) < 1000 and sum(order) < 3 else 3) if compiled else 2
+            unit, *own = in_turns([theirs, *jobs], repeats)
+            units.append(unit)
+            for kind, ratio in zip(kinds, own / unit):
+                cells[kind].append(f"{ratio:.{int(ratio < 10)}f}")
+        return (
+            label,
+            f"{len(x):,}",
+            f"{units[0]:.3f} s",
+            *map(" / ".join, cells.values()),
+        )
 
     yield "Series", "T", "statsmodels", *FITS
     oil = np.log(load_wti().data)
     returns = np.diff(np.log(sp500.load()["Adj Close"].to_numpy()))
-    for kind in FITS:
-        fit(arma(kind), oil[:50], True)  # loads the compiled kernels
     for length in (100, 400, 4000):
         series = {
             "(0.6, 0.3)": make_arma(length, ar=0.6, ma=0.3, random_state=0),
@@ -132,9 +121,7 @@ def sets():
         }
         for label, x in series.items():
             if len(x) > 0.9 * length:
-                yield row(
-                    label, x, (1, 1), [True, False] if length == 400 else [True], FITS
-                )
+                yield row(label, x, (1, 1), [True, False], FITS)
     for label, x, order in [
         ("US inflation, AR(4)", load_us_inflation().data, (4, 0)),
         ("Monthly oil, ARMA(2, 2)", oil[-400:], (2, 2)),
@@ -147,10 +134,9 @@ def growth():
     yield "Fit", "T = 10,000 / 1,000", "T = 100,000 / 10,000", "At T = 100,000"
     x = make_arma(100_000, ar=0.6, ma=0.3, random_state=0)
     for kind in ("default", "robust"):
-        short, middle = (
-            seconds(fit, arma(kind), x[:n], True, repeats=2) for n in (1000, 10_000)
-        )
-        long, memory = in_fresh_process(arma(kind), x, True)
+        jobs = [partial(fit, arma(kind), x[:n]) for n in (1000, 10_000, 100_000)]
+        short, middle, long = in_turns(jobs, 2)
+        _, memory = in_fresh_process(arma(kind), x)
         yield (
             kind,
             f"{middle / short:.1f}x",
@@ -159,55 +145,21 @@ def growth():
         )
 
 
-def accuracy():
-    """How far the ends of bands fall short, as a share of their width, to horizon 12"""
-
-    def shortfall(bands, reference):
-        gaps = (reference - bands)[1:] * [-1, 1]
-        return max((gaps / np.maximum(np.diff(reference)[1:], 0.01)).max(), 0)
-
-    yield "Against", "Fit", "Mean of the worst ends", "Worst"
-    designs = [
-        (0, 0.6),
-        (0, 0.99),
-        (-0.65, 0.65),
-        (0.85, 0.3),
-        (0.5, 0.5),
-        (0.99, 0.99),
-    ]
-    designs += [(0.97, 0.1), (0.8, -0.5), (0, 0), (1, 0)]
-    for kind in FITS:
-        found, lost = [], 0
-        for k, (ar, ma) in enumerate(designs):
-            x = make_arma(100, ar=ar, ma=ma, random_state=k)
-            model = fit(arma(kind, horizon=12), x, True)
-            region = model.confidence_set_
-            low, high = np.clip(region.bounds().T + [[-0.05], [0.05]], -0.999, 0.999)
-            axes = dict(zip(region.names, np.linspace(low, high, 100).T))
-            dense = fit(arma(kind, horizon=12, grid=axes), x, True)
-            found.append(shortfall(model.irf_bands_, dense.irf_bands_))
-            lost += np.sum((model.pvalue(region.points) > 0.05) != region.accepted)
-        label = f"100 x 100 points; {lost} verdicts differ from the test's"
-        yield (
-            label,
-            f"ARMA(1, 1), {kind}",
-            f"{np.nanmean(found):.1%}",
-            f"{np.nanmax(found):.1%}",
-        )
-
-
 def grid():
     """ARMA(1, 1) on the paper's 199 x 199 grid, H = 3, L = 199, T = 400"""
     yield HEADER
     x = make_arma(400, ar=0.5, ma=0.3, random_state=0)
     shocks, observed = RNG.normal(size=(202, 401)), baselines.arma_statistics(x[None])
-    points = RNG.uniform(-0.99, 0.99, (100, 2))
-    batched = seconds(
-        lambda: [baselines.arma_pvalue(observed, shocks, *p) for p in points]
+    points = RNG.uniform(-0.99, 0.99, (200, 2))
+    batched, *timings = in_turns(
+        [
+            lambda: [baselines.arma_pvalue(observed, shocks, *p) for p in points],
+            *(partial(fit, paper_grid(), x, compiled) for compiled in KERNELS.values()),
+        ],
+        5,
     )
-    for name, compiled in KERNELS.items():
-        own = seconds(fit, paper_grid(), x, compiled, repeats=2)
-        yield ratio(f"Batched baseline / {name}", batched / 100 * 199**2, own)
+    for name, own in zip(KERNELS, timings):
+        yield ratio(f"Batched baseline / {name}", batched / len(points) * 199**2, own)
 
 
 def workers():
@@ -215,7 +167,7 @@ def workers():
 
     def cold(model, data):
         get_reusable_executor().shutdown(wait=True)
-        return seconds(fit, model, data, repeats=1)
+        return seconds(fit, model, data, False, repeats=1)
 
     yield HEADER
     x = make_arma(400, ar=0.5, ma=0.3, random_state=0)
@@ -227,22 +179,20 @@ def panel():
     """Panels, 999 replications"""
     yield HEADER
     model = PanelARIndirectCS(random_state=0)
-    fit(
-        model, make_panel_ar(3, 300, random_state=0), True
-    )  # loads the compiled kernels
+    fit(model, make_panel_ar(3, 300, random_state=0))  # loads the compiled kernels
     for n_units, n_periods, holes in [(50, 250, 0), (500, 500, 0.01), (2000, 30, 0.1)]:
         y = make_panel_ar(n_units, n_periods, ar=0.9, random_state=0)
         y[RNG.random(y.shape) < holes] = np.nan
         # A twentieth of the paths, at one point, with the shocks drawn beforehand.
         shocks = RNG.normal(size=(n_periods + 1, 55, n_units))
         plain = seconds(baselines.panel_estimates, shocks, 0.9) * 1099 / 55 * 30
-        own, memory = in_fresh_process(model, y, True)
+        own, memory = in_fresh_process(model, y)
         if own < 5:
-            own = seconds(fit, model, y, True, repeats=1)
+            own = seconds(fit, model, y, repeats=1)
         label = f"{n_units:,} x {n_periods}, {holes:.0%} holes ({memory})"
         yield ratio(f"{label}: whole fit / 30 plain points", own, plain)
     small, large = (make_panel_ar(n, 10, random_state=0) for n in (10_000, 100_000))
-    timings = (seconds(fit, model, y, True, repeats=2) for y in (large, small))
+    timings = (seconds(fit, model, y, repeats=2) for y in (large, small))
     yield ratio("Ten periods: 100,000 / 10,000 units", *timings)
     x = RNG.normal(size=(10_000, 10, 3))
     y = make_panel_ar(10_000, 10, ar=[0.7, -0.2], exog=x, random_state=0)
@@ -262,7 +212,7 @@ def panel():
     )
     yield ratio(
         "Robust AR(2), three regressors, 10,000 x 10 / linearmodels' fixed effects",
-        seconds(fit, model, frame, True),
+        seconds(fit, model, frame),
         seconds(fixed_effects),
     )
 
@@ -285,31 +235,20 @@ def mar():
             f"{n_lower} of 200",
             "",
         )
-    yield "predict, T = 500", f"{seconds(model.predict, y) * 2:.2f} ms a row", ""
+    for lead in ([0.35], [0.35, 0.2], [0.35, 0.2, 0.1]):
+        y = make_mar(500, lag=0.65, lead=lead, df=3, random_state=0)
+        model = fit(MixedCausalAR((1, len(lead))), y)
+        own = (
+            in_turns([partial(model.predict, y), partial(model.score, y)])
+            / len(y)
+            * 1e3
+        )
+        yield (
+            f"MAR(1, {len(lead)}), T = 500: predict / score",
+            "{:.2g} / {:.2g} ms a row".format(*own),
+            "",
+        )
 
 
 if __name__ == "__main__":
-    groups = {
-        group.__name__: group
-        for group in (sets, growth, accuracy, grid, workers, panel, mar)
-    }
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
-    parser.add_argument(
-        "groups", nargs="*", help=f"any of {', '.join(groups)}; all by default"
-    )
-    chosen = parser.parse_args().groups or list(groups)
-    if not set(chosen) <= set(groups):
-        parser.error(f"choose from {', '.join(groups)}")
-    print(
-        f"{platform.machine()}, {os.cpu_count()} cores, "
-        f"Python {platform.python_version()}, NumPy {np.__version__}"
-    )
-    with threadpool_limits(1):
-        for name in chosen:
-            print(f"\n### {groups[name].__doc__}\n")
-            for k, row in enumerate(groups[name]()):
-                print("| " + " | ".join(row) + " |", flush=True)
-                if k == 0:
-                    print("|---" * len(row) + "|")
+    print_tables(__doc__, sets, growth, grid, workers, panel, mar)

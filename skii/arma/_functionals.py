@@ -153,12 +153,10 @@ class LaggedSums:
         """Shape (n_parts, n_sums, n_paths)."""
         if self.rates is not None and numba_is_used():
             return _geometric_sums(series, self.heads, self.rates)
-        (spectra, index), transform = (
-            self._spectra,
-            fft.rfft(series.T.copy(), self.n_fft),
-        )
-        squares = np.square(transform.view(float), out=transform.view(float))
-        return (spectra @ (squares[:, ::2] + squares[:, 1::2]).T)[index]
+        spectra, index = self._spectra
+        parts = fft.rfft(series, self.n_fft, axis=0).view(float)
+        np.square(parts, out=parts)
+        return (spectra @ (parts[:, ::2] + parts[:, 1::2]))[index]
 
 
 def _quadratic_loops(weights: Array, sums: Array, linear: Array) -> Array:

@@ -24,7 +24,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels import numba_is_used
+from .._kernels import LANES, numba_is_used
 from .._polynomials import multiply, with_leading_one
 from .._typing import Array
 from ..inference._criterion import Score
@@ -40,7 +40,7 @@ _NEXT_LAG_WEIGHT = 0.02
 # Keeps directions that differ only by rounding error out of Q.
 _RIDGE = 1e-11
 _MAX_EXTRA_LAGS = 12
-_FLOATS_IN_CHUNK = 400_000
+_FLOATS_IN_CHUNK = 600_000
 # The compiled loops are fastest on a few paths at a time, and NumPy on many.
 _FLOATS_IN_BLOCK = {True: 50_000, False: 1_000_000}
 
@@ -83,9 +83,9 @@ class ScoreStatistic(Score):
         width = max(
             data.values.shape[1], 3 * (max(space.order.lags) + data.basis.shape[1])
         )
-        self.chunk_size = int(
-            np.clip(_FLOATS_IN_CHUNK // (len(data.values) * width), 1, 128)
-        )
+        room = _FLOATS_IN_CHUNK / (len(data.values) * width)
+        # The filters run on many points at once, so a long series is allowed more memory.
+        self.chunk_size = int(np.clip(max(room, min(8 * room, LANES)), 1, 128))
 
     def _fit(self, points: Array) -> _Fits:
         inverse = Inverse(*self.space.split(points), self.data)

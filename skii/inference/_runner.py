@@ -1,6 +1,7 @@
 """Runs tasks here, or on workers when that pays."""
 
 import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -20,8 +21,10 @@ from ._criterion import release_draws
 # Starting local worker processes takes a second or two. They are used only once a
 # job has shown that it is longer than this many seconds.
 _WORTH_WORKERS = 3.0
-# A job with more seconds than this ahead of it says so.
+# A job that will take more seconds than this says so.
 _SLOW = 10.0
+# Its pace is that of the latest tasks, less the slowest, which may pay for draws or compilation.
+_N_TIMED, _N_UNTIMED = 24, 3
 _LOCK = Lock()
 # One entry for each caller that holds BLAS to one thread. The first undoes the limit.
 _LIMITS: list[Any] = []
@@ -59,6 +62,8 @@ class Runner:
         self._seconds = 0.0
         self._bar = None
         self._n_left, self._is_told = 0, False
+        self._start = time.perf_counter()
+        self._latest: deque[tuple[float, int]] = deque(maxlen=_N_TIMED)
         if verbose:
             tqdm = require("tqdm.auto", "plot").tqdm
             self._bar = tqdm(total=0, unit="point", desc="Testing")
@@ -73,23 +78,24 @@ class Runner:
         if self._bar is not None:
             self._bar.total = self._bar.n + self._n_left
         results: list[Any] = []
-        start, n_timed = 0.0, 0
+        start = time.perf_counter()
         for size, result in zip(sizes, self._results(function, tasks)):
             self._n_left -= size
             if self._bar is not None:
                 self._bar.update(size)
-            # The first task pays for draws and compilation, so it is no guide to the others.
-            if results:
-                n_timed += size
-                self._tell_if_slow(time.perf_counter() - start, n_timed)
-            else:
-                start = time.perf_counter()
+            last, start = start, time.perf_counter()
+            self._latest.append((start - last, size))
+            self._tell_if_slow(start - self._start)
             results.append(result)
         return results
 
-    def _tell_if_slow(self, seconds: float, n_points: int) -> None:
-        left = seconds / n_points * self._n_left
-        if left > _SLOW and seconds > _SLOW / 20 and not self._is_told:
+    def _tell_if_slow(self, spent: float) -> None:
+        if self._is_told or spent < _SLOW / 20:
+            return
+        timed = sorted(self._latest, key=lambda task: task[0] / task[1])[:-_N_UNTIMED]
+        seconds, n_points = np.reshape(timed, (-1, 2)).sum(axis=0)
+        left = seconds / max(n_points, 1) * self._n_left
+        if seconds > _SLOW / 100 and left > max(_SLOW - spent, _SLOW / 2):
             self._is_told = True
             remedies = ["a coarser grid or fewer replications"]
             remedies += ["n_jobs=-1"] * (joblib.effective_n_jobs(self.n_jobs) == 1)

@@ -114,9 +114,8 @@ def search(
         history.visit(points, steer=False)
         method = "the given grid"
     elif adaptive or n_params > 2:
-        runner.expect(
-            len(test.criteria) * (1000 if criterion.observes_alone else 2500 * n_params)
-        )
+        count = 600 * n_params if criterion.observes_alone else 9000
+        runner.expect(len(test.criteria) * (1000 if only_best else count))
         rng = generator(criterion.seed, Stream.SEARCH, 0, attempt)
         if criterion.observes_alone and len(hints):
             layout = climb(history, hints, rng, not has_one_piece)
@@ -124,7 +123,7 @@ def search(
             layout = explore(history, hints, rng, only_best)
         method = f"adaptive, {history.n_rounds} rounds"
     else:
-        runner.expect(len(test.criteria) * (200 if n_params == 1 else 1500))
+        runner.expect(len(test.criteria) * (200 if n_params == 1 else 1100))
         layout = follow(history, hints, only_best, polish=not criterion.observes_alone)
         method = f"along the boundary, {history.n_rounds} rounds"
     warn_of_failures(history.failed[:, None])

@@ -1,0 +1,163 @@
+"""Print how much of the ARMA sets their search finds. It takes about twenty minutes.
+
+    python examples/benchmarks/accuracy.py [plane] [seeds]
+
+Ends are those of the coefficients' bounds and of the bands to horizon 40. Each error is a share
+of its own interval's width, or of 0.01 if that is more.
+"""
+
+import numpy as np
+from common import FITS, arma, fit, print_tables
+from scipy.signal import lfilter
+
+from skii.datasets import load_us_inflation, load_wti, make_arma
+from skii.inference._runner import running
+
+EIGHT = [
+    (0, 0.6),
+    (0, 0.99),
+    (-0.65, 0.65),
+    (0.85, 0.3),
+    (0.5, 0.5),
+    (0.99, 0.99),
+    (0.97, 0.1),
+    (0.8, -0.5),
+]
+# (ar, ma, T)
+GROUPS = {
+    "The eight designs": [(*point, 100) for point in EIGHT],
+    "White noise": [(0, 0, 100), (0, 0, 400), (0, 0, 900)],
+    "Roots that nearly cancel": [(0.9, -0.8, 200), (-0.9, 0.8, 200), (0.6, -0.5, 400)],
+    "Unit roots": [(1, 0, 100), (1, -0.8, 100), (1, 0.3, 400)],
+}
+N_SAMPLES, N_ATTEMPTS, HORIZON = 2, 4, 40
+
+
+def targets(points, n_ar):
+    impulse = np.eye(1, HORIZON + 1)[0]
+    responses = [lfilter([1, *p[n_ar:]], [1, *-p[:n_ar]], impulse)[1:] for p in points]
+    return np.hstack([points, responses])
+
+
+def shortfalls(values, reference):
+    """How far the range of each column falls short of the reference's, at either end."""
+    low, high = reference.min(axis=0), reference.max(axis=0)
+    gaps = np.array([values.min(axis=0) - low, high - values.max(axis=0)])
+    return gaps / np.maximum(high - low, 0.01)
+
+
+def dense_reference(model, rng):
+    """Targets of the accepted points on two grids, and of a random climb from every end."""
+    region = model.confidence_set_
+    limits = np.array([[-0.999, -0.999], [1, 0.999]])
+    whole = np.sin(np.linspace(*np.arcsin(limits), 120))
+    near = np.linspace(*np.clip(region.bounds().T + [[-0.03], [0.03]], *limits), 80)
+    points = np.vstack(
+        [np.dstack(np.meshgrid(*axes.T)).reshape(-1, 2) for axes in (whole, near)]
+    )
+    values = targets(region.points[region.accepted], 1)
+    for _ in range(12):
+        # Between these, a root counts as neither stationary nor unit.
+        points = np.clip(points, *limits)
+        points = points[(points[:, 0] < 0.99999) | (points[:, 0] == 1)]
+        values = np.vstack(
+            [
+                values,
+                *(
+                    targets(kept, 1)
+                    for kept in [points[model.pvalue(points) > 0.05]]
+                    if len(kept)
+                ),
+            ]
+        )
+        holders = values[np.union1d(values.argmin(axis=0), values.argmax(axis=0)), :2]
+        steps = rng.normal(size=(600, 2)) * 10 ** rng.uniform(-4, -1.3, (600, 1))
+        # Half of the steps run along cancelling roots.
+        steps[::2, 1] = steps[::2, 1] / 10 - steps[::2, 0]
+        points = np.resize(holders, steps.shape) + steps
+    return values
+
+
+def plane():
+    """ARMA(1, 1) against a dense reference: each sample's worst end, as median / largest"""
+    yield "Designs", "Samples", *FITS
+    rng, counts = np.random.default_rng(0), {kind: np.zeros(4, int) for kind in FITS}
+    for name, designs in GROUPS.items():
+        worst = {kind: [] for kind in FITS}
+        for ar, ma, length in designs * N_SAMPLES:
+            seed = int(rng.integers(10**6))
+            x = make_arma(length, ar=ar, ma=ma, random_state=seed)
+            for kind in FITS:
+                model = fit(arma(kind, random_state=seed), x)
+                region = model.confidence_set_
+                real = model.pvalue(region.points)
+                counts[kind] += (
+                    max(len(region.intervals(name)) for name in region.names) > 1,
+                    len(real),
+                    np.sum((real > 0.05) != region.accepted),
+                    np.sum(real != region.pvalues),
+                )
+                if not region.is_empty:
+                    found = targets(region.points[region.accepted], 1)
+                    s = shortfalls(found, dense_reference(model, rng))
+                    worst[kind].append(s.max())
+                    if s.max() > 0.02:
+                        print(
+                            "#",
+                            kind,
+                            ar,
+                            ma,
+                            length,
+                            seed,
+                            s.max(),
+                            np.unravel_index(s.argmax(), s.shape),
+                            flush=True,
+                        )
+        cells = (f"{np.median(own):.1%} / {max(own):.1%}" for own in worst.values())
+        yield name, str(len(designs) * N_SAMPLES), *cells
+    labels = (
+        "Sets in several pieces",
+        "Points searched",
+        "Verdicts unlike `pvalue`'s",
+        "P-values unlike it",
+    )
+    for k, label in enumerate(labels):
+        yield label, "", *(f"{own[k]:,}" for own in counts.values())
+
+
+def seeds():
+    """Four searches of one test, against their union: the mean end / the worst"""
+    yield "Model", *FITS
+    inflation, oil = load_us_inflation().data, np.log(load_wti().data)
+    cases = [
+        ("US inflation", inflation, order) for order in [(3, 0), (4, 0), (6, 0), (2, 1)]
+    ]
+    cases += [("Monthly oil", oil, order) for order in [(1, 2), (2, 2), (3, 2)]]
+    for ar, ma in [
+        ([0.53, 0.27], [0.41]),
+        ([1.1, -0.28], [-0.15, -0.325]),
+        ([0.5, -0.3, 0.4], [0.4, 0.3, -0.2]),
+    ]:
+        x = make_arma(200, ar=ar, ma=ma, random_state=0)
+        cases.append(("Simulated, T = 200", x, (len(ar), len(ma))))
+    for name, x, order in cases:
+        cells = []
+        for kind in FITS:
+            problem = fit(arma(kind, order, grid=np.zeros((1, sum(order)))), x)._problem
+            problem.grid, found = None, []
+            for attempt in range(N_ATTEMPTS):
+                with running() as runner:
+                    region = problem.search(runner, attempt=attempt).confidence_set
+                if not region.is_empty:
+                    found.append(targets(region.points[region.accepted], order[0]))
+            gaps = np.array([shortfalls(own, np.vstack(found)) for own in found])
+            cells.append(
+                f"{gaps.mean():.1%} / {gaps.max():.1%}"
+                if len(found) == N_ATTEMPTS
+                else f"{N_ATTEMPTS - len(found)} empty"
+            )
+        yield f"{name}, ARMA{order}", *cells
+
+
+if __name__ == "__main__":
+    print_tables(__doc__, plane, seeds)
