@@ -1,6 +1,7 @@
 """The indirect-inference distance for ARMA models."""
 
 from collections.abc import Iterator
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ NAMED = {
     "autocorrelation": Autocorrelation(),
 }
 # Paths whose statistics are computed together: few enough to stay in the cache.
-_BATCH = 4800
+_BATCH = 6000
 
 
 def min_length(auxiliary: Any) -> int:
@@ -59,10 +60,11 @@ class MomentStatistics:
     def simulate(
         self, simulation: Source, sweep: Any, points: Array
     ) -> Iterator[Array]:
-        is_weighted = np.any(self.weights != 1)
-        for batch in sweep(points, max(_BATCH // simulation.n_paths, 1)):
-            statistics = self.plan.statistics(*batch)
-            yield statistics * self.weights[..., None] if is_weighted else statistics
+        batches = sweep(points, max(_BATCH // simulation.n_paths, 1))
+        found = starmap(self.plan.statistics, batches)
+        if np.all(self.weights == 1):
+            return found
+        return (statistics * self.weights[..., None] for statistics in found)
 
 
 class PathStatistics:

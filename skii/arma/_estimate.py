@@ -13,6 +13,7 @@ from ._weights import DF, projector, reweight
 from ._whitening import forms
 
 _FLOATS_IN_BATCH = 500_000
+N_STARTS = 4
 
 
 def in_batches(function: Objective, points: Array, data: Data) -> Array:
@@ -32,7 +33,9 @@ def deviance(points: Array, space: ARMASpace, data: Data) -> Array:
     return data.n_free * np.log(np.maximum(own[:, 0], 1e-300))
 
 
-def likelihood_maxima(space: ARMASpace, data: Data, hints: Array) -> Array:
+def likelihood_maxima(
+    space: ARMASpace, data: Data, hints: Array, n_starts: int = N_STARTS
+) -> Array:
     """Search coordinates of local maxima, highest first."""
     n_params, (low, high) = len(space.names), space.box.T
     shares = qmc.Halton(n_params, scramble=False).random(16 * n_params + 1)[1:]
@@ -40,7 +43,7 @@ def likelihood_maxima(space: ARMASpace, data: Data, hints: Array) -> Array:
     starts = starts[np.argsort(deviance(space.to_points(starts), space, data))]
     chosen = starts[:1]
     # An autoregression has one maximum.
-    while space.order.lags[1] and len(chosen) < 4:
+    while space.order.lags[1] and len(chosen) < n_starts:
         apart = np.abs(starts[:, None] - chosen).max(axis=2).min(axis=1) > 0.4
         chosen = np.vstack([chosen, starts[np.argmax(apart)]])
     level = deviance(space.to_points(starts[:1]), space, data)

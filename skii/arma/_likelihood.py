@@ -129,7 +129,7 @@ class ARMALikelihoodRatio(LikelihoodRatio):
             paths = (
                 x
                 for rows in same_ar(ar, ar.shape[1])
-                for x in simulation.paths(block, ar[rows.start], ma[rows])
+                for x in simulation.paths(block, ar[rows][:1], ma[None, rows])
             )
             return np.vstack(
                 [forms(ar[[k]], ma[[k]], *self._design, x) for k, x in enumerate(paths)]

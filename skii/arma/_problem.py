@@ -25,6 +25,7 @@ from ..inputs._series import Series, check_length, check_same_layout
 from . import _distance
 from ._cleaning import TREND_NAMES, Cleaning
 from ._estimate import (
+    N_STARTS,
     deviance,
     likelihood_maxima,
     score_root,
@@ -214,12 +215,15 @@ class ARMAProblem(Problem[ARMASample]):
     @cached_property
     def maxima(self) -> Array:
         """Search coordinates of the local maxima of the likelihood, highest first."""
+        return self.maxima_from(N_STARTS)
+
+    def maxima_from(self, n_starts: int) -> Array:
         hints = (
             self._hints
             if len(self.space.names) > 2
             else np.zeros((1, len(self.space.names)))
         )
-        return likelihood_maxima(self.space, self.data.sample(0), hints)
+        return likelihood_maxima(self.space, self.data.sample(0), hints, n_starts)
 
     def hints(self) -> Array:
         is_adaptive = len(self.space.names) > 2 or isinstance(self.grid, str)

@@ -60,7 +60,7 @@ def _doubts(problem: ARMAProblem, tests: ResidualDiagnostics) -> str:
     found = contradictions(tests)
     if found and problem.kind == "distance":
         # A distance's estimate can be poor, and the shocks are not to blame for that.
-        best = problem.model_at(problem.space.to_points(problem.maxima)[0])
+        best = problem.model_at(problem.space.to_points(problem.maxima_from(1))[0])
         found = contradictions(diagnostics(problem, best)) and found
     return found and (
         f"The residuals show {found}. The set assumes i.i.d. errors of the stated law, so it "

@@ -72,7 +72,7 @@ class Source(ABC):
 
     @abstractmethod
     def paths(self, block: Any, ar: Array, ma: Array) -> Iterator[Array]:
-        """Cleaned paths (n_timesteps, n_paths) for one AR part and each row of ``ma``."""
+        """Cleaned paths (n_timesteps, n_paths) for each line, and each of its MA rows."""
 
     @abstractmethod
     def residuals(
@@ -95,19 +95,18 @@ class Source(ABC):
         Shapes: (n_lines, p) and (n_lines, n_rows, q) to (n_lines, n_rows, n_outputs, n_paths).
         """
         parts = [
-            np.array(
-                [[*map(function, self.paths(block, *line))] for line in zip(ar, ma)]
-            )
-            for block in blocks
+            np.array([*map(function, self.paths(block, ar, ma))]) for block in blocks
         ]
-        return _joined(parts)
+        return _joined(parts).reshape(*ma.shape[:2], len(parts[0][0]), -1)
 
     def moments(self, span: int) -> Callable[[Array, Array], Array]:
         """Draw, and give the function that applies ``moments_of``."""
         return partial(self.apply, lambda paths: moments_of(paths, span), self.draw())
 
-    def _run(self, shocks: Shocks, ar: Array, ma: Array) -> Iterator[Array]:
-        presample, cleaning = self.process.presample(ar, shocks.before), self.cleaning
+    def _run(
+        self, presample: Array, shocks: Array, ar: Array, ma: Array
+    ) -> Iterator[Array]:
+        cleaning = self.cleaning
         basis = (
             np.empty((cleaning.n_timesteps, 0))
             if cleaning.has_holes
@@ -115,7 +114,7 @@ class Source(ABC):
         )
         for start in range(0, len(ma), _ROWS_AT_ONCE):
             paths = line_paths(
-                presample, shocks.during, ar, ma[start : start + _ROWS_AT_ONCE], basis
+                presample, shocks, ar, ma[start : start + _ROWS_AT_ONCE], basis
             )
             yield from map(cleaning, paths) if cleaning.has_holes else paths
 
@@ -145,7 +144,8 @@ class LawDraws(Source):
         )
 
     def paths(self, block: Shocks, ar: Array, ma: Array) -> Iterator[Array]:
-        return self._run(block, ar, ma)
+        for presample, *line in zip(self.process.presample(ar, block.before), ar, ma):
+            yield from self._run(presample, block.during, *line)
 
     def residuals(
         self, blocks: list[Shocks], inverse: Inverse, own: tuple[Array, Array]
@@ -224,20 +224,18 @@ class SignFlips(Source):
         return residuals / np.sqrt(1 - leverage), solver
 
     def paths(self, block: Array, ar: Array, ma: Array) -> Iterator[Array]:
-        inverse, size = (
-            Inverse(np.tile(ar, (len(ma), 1)), ma, self.data),
-            self.process.n_lags,
-        )
-        sizes = self._sizes(inverse, *reweight(inverse.of_data()[:, 0], inverse.rows))[
-            0
-        ]
+        size = self.process.n_lags
         # The shock in a hole takes the size of the next innovation, which it is part of.
         observed = np.append(np.ones(size, dtype=bool), self.data.observed)
-        for row, own in zip(
-            ma, sizes[:, np.minimum(np.cumsum(observed) - observed, sizes.shape[1] - 1)]
-        ):
-            shocks = own[:, None] * block
-            yield from self._run(Shocks(shocks[:size], shocks[size:]), ar, row[None])
+        places = np.minimum(np.cumsum(observed) - observed, observed.sum() - 1)
+        for own, rows in zip(ar, ma):
+            inverse = Inverse(np.tile(own, (len(rows), 1)), rows, self.data)
+            fit = reweight(inverse.of_data()[:, 0], inverse.rows)
+            for row, sizes in zip(rows, self._sizes(inverse, *fit)[0][:, places]):
+                before, during = np.split(sizes[:, None] * block, [size])
+                yield from self._run(
+                    self.process.presample(own, before), during, own, row[None]
+                )
 
     def residuals(
         self, blocks: list[Array], inverse: Inverse, own: tuple[Array, Array]

@@ -56,27 +56,29 @@ def _fill_window(moments: Vector, span: int, entries: Array, packed: Vector) -> 
             packed[entries[near + 1, near + 1 + gap]] = total
 
 
-def _factor(packed: Vector, size: int, inverse: Vector, scaled: Vector) -> None:
+def _factor(packed: Vector, size: int, inverse: Vector) -> None:
     """L of LDL' in place of the lower triangle, and the inverse of D."""
     for j in range(size):
         row = j * (j + 1) // 2
         pivot = packed[row + j]
         floor = PIVOT_FLOOR * pivot
         for k in range(j):
-            scaled[k] = packed[row + k]
-            packed[row + k] = scaled[k] * inverse[k]
-            pivot = pivot - scaled[k] * packed[row + k]
+            entry = packed[row + k]
+            packed[row + k] = share = entry * inverse[k]
+            pivot = pivot - entry * share
         # The last pivot is a residual sum of squares, and may well be zero.
         inverse[j] = 1 / if_less(
             floor, pivot, pivot, floor if j == size - 1 else spread(np.nan)
         )
-        below = row
-        for i in range(j + 1, size):
-            below += i
-            total = packed[below + j]
+        # Two rows at a time share their loads. A last row by itself is done twice.
+        for i in range(j + 1, size, 2):
+            one = i * (i + 1) // 2
+            two = one + (i + 1) * (i + 1 < size)
+            a, b = packed[one + j], packed[two + j]
             for k in range(j):
-                total = total - packed[below + k] * packed[row + k]
-            packed[below + j] = total
+                share = packed[row + k]
+                a, b = a - packed[one + k] * share, b - packed[two + k] * share
+            packed[one + j], packed[two + j] = a, b
 
 
 def _row_of_inverse(
@@ -96,6 +98,21 @@ def _row_of_inverse(
         solution[i] = total
 
 
+def _combine(weights: Array, given: Vector, out: Vector) -> None:
+    """``weights @ given``, three rows at a time."""
+    last = len(weights) - 1
+    for row in range(0, last + 1, 3):
+        second, third = min(row + 1, last), min(row + 2, last)
+        a, b, c = (
+            weights[row],
+            weights[second] * (second > row),
+            weights[third] * (third > second),
+        )
+        for k in range(len(out)):
+            total = a * given[row, k] + b * given[second, k] + c * given[third, k]
+            out[k] = out[k] + total if row else total
+
+
 def _statistics_loops(
     weights: Array,
     lines: Array,
@@ -106,28 +123,31 @@ def _statistics_loops(
 ) -> None:
     _, n_terms, n_moments, n_paths = terms.shape
     n_targets, size = len(places) - 1, len(entries)
-    moments = vectors(n_moments)
-    packed, inverse, solution = (
-        vectors(size * (size + 1) // 2),
-        vectors(size),
-        vectors(size),
-    )
-    for point, line in enumerate(lines):
-        for first in range(0, n_paths, LANES):
-            for k in range(n_moments):
-                moments[k] = weights[point, 0] * load(terms, (line, 0, k, first))
-            for term in range(1, n_terms):
-                weight = weights[point, term]
+    # A window's moment matrix, if it is needed, and after it the whole sample's products.
+    n_packed = size * (size + 1) // 2 * (n_targets > 0)
+    given, packed = vectors(n_terms, n_packed + size), vectors(n_packed + size)
+    moments, inverse, solution = vectors(n_moments), vectors(size), vectors(size)
+    for first in range(0, n_paths, LANES):
+        for point, line in enumerate(lines):
+            for term in range(n_terms * (point == 0 or line != lines[point - 1])):
+                own = given[term] if n_terms > 1 else packed
                 for k in range(n_moments):
-                    moments[k] += weight * load(terms, (line, term, k, first))
-            scale = 1 / moments[0]
+                    moments[k] = load(terms, (line, term, k, first))
+                for k in range(size):
+                    own[n_packed + k] = moments[k]
+                if n_targets:
+                    _fill_window(moments, n_moments // 3, entries, own)
+            if n_terms > 1:
+                _combine(weights[point], given, packed)
+            scale = 1 / packed[n_packed]
             for lag in range(size):
                 if places[0, lag] >= 0:
-                    store(out, (places[0, lag], point, first), moments[lag] * scale)
-            if not n_targets:
-                continue
-            _fill_window(moments, n_moments // 3, entries, packed)
-            _factor(packed, size, inverse, solution)
+                    store(
+                        out,
+                        (places[0, lag], point, first),
+                        packed[n_packed + lag] * scale,
+                    )
+            _factor(packed, size * (n_targets > 0), inverse)
             for index in range(1, n_targets + 1):
                 target = size - 1 - n_targets + index
                 _row_of_inverse(packed, inverse, target, solution)
@@ -174,7 +194,7 @@ def _regress_all(packed: Array, places: Array, out: Array) -> None:
             np.multiply(solution[i], factor, out=out[place[i]])
 
 
-@compiled(_statistics_loops, _fill_window, _factor, _row_of_inverse)
+@compiled(_statistics_loops, _fill_window, _combine, _factor, _row_of_inverse)
 def _statistics(
     weights: Array,
     lines: Array,

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from itertools import starmap
 from typing import Any, TypeVar
 from uuid import uuid4
 
@@ -158,7 +159,7 @@ class Distance(Criterion):
         return np.concatenate(observed, axis=1), np.concatenate(simulated, axis=1)
 
     def statistics(self, points: Array) -> tuple[Array, Array]:
-        observed, simulated = zip(*(self._distances(*b) for b in self.batches(points)))
+        observed, simulated = zip(*starmap(self._distances, self.batches(points)))
         return np.concatenate(observed), np.concatenate(simulated)
 
     def _distances(self, observed: Array, simulated: Array) -> tuple[Array, Array]:
