@@ -11,7 +11,7 @@ from statsmodels.tsa.arima_process import arma2ma, arma_acovf
 from skii import ARMAIndirectCS, MonteCarloTest, use_numba
 from skii._random import ErrorLaw
 from skii.arma._mixture import alternatives
-from skii.arma._process import N_BURN_IN, Process
+from skii.arma._process import N_BURN_IN, Process, autoregress
 from skii.arma._space import Order
 from skii.auxiliary import Autocorrelation, LongAR, TwoSidedAR
 from skii.datasets import make_arma
@@ -151,6 +151,40 @@ def test_sweeps_shortcuts_and_kernels_change_no_pvalue(auxiliary):
             == region.pvalues.tolist()
             == one_by_one
         )
+
+
+@pytest.mark.parametrize("auxiliary", ["average", "likelihood", "score"])
+@pytest.mark.parametrize(
+    ("options", "points"),
+    [
+        ({"trend": "ct"}, [[1, -0.999], [-0.999, 0.99], [0.3, 0.2]]),
+        ({"order": (1, 0), "seasonal_order": (0, 0, 1, 4)}, [[0.3, -0.5]]),
+    ],
+    ids=["edges", "seasonal"],
+)
+def test_both_kernels_agree_on_a_series_of_many_stretches(auxiliary, options, points):
+    errors = "robust" if auxiliary == "score" else "normal"
+    model = ARMAIndirectCS(
+        auxiliary=auxiliary, errors=errors, grid=points, random_state=0, **options
+    )
+    model.fit(make_arma(701, ar=0.3, ma=0.2, random_state=0))
+    for point in points:
+        results = []
+        for compiled in (False, True):
+            with use_numba(compiled):
+                result = model.test_point(point)
+            results.append([result.statistic, *result.null_distribution])
+        assert results[0] == pytest.approx(results[1], rel=1e-6, abs=1e-6)
+
+
+def test_paths_keep_their_digits_with_six_roots_near_one():
+    ar, rng = -np.poly([0.99] * 6)[1:], np.random.default_rng(0)
+    shocks = rng.normal(size=(400, 3))
+    exact = np.vstack([np.zeros((6, 3)), shocks]).astype(np.longdouble)
+    for t in range(6, len(exact)):
+        exact[t] += ar @ exact[t - 6 : t][::-1]
+    errors = autoregress(ar, np.zeros((6, 3)), shocks) - exact
+    assert np.abs(errors).max() < 1e-5 * np.abs(exact).max()
 
 
 def test_a_sweep_of_two_ma_coefficients():

@@ -257,6 +257,17 @@ def test_slivers_of_a_distance_are_reported():
     assert model.irf_bands_.max() > 3
 
 
+def test_slivers_of_the_score_are_reported():
+    series = make_arma(200, ar=[0.5, -0.3, 0.4], ma=[0.4, 0.3, -0.2], random_state=0)
+    with pytest.warns(
+        AccuracyWarning, match="the score has little.*'likelihood' instead"
+    ):
+        model = ARMAIndirectCS((3, 3), errors="robust", test=SMALL, random_state=0).fit(
+            series
+        )
+    assert model.irf_bands_.max() > 5
+
+
 @pytest.mark.parametrize(
     ("shocks", "reason"),
     [

@@ -1,4 +1,4 @@
-"""The switch between numba and NumPy, and the way back when numba fails."""
+"""The vectors of the kernels, the switch to NumPy, and the way back when numba fails."""
 
 import os
 import shutil
@@ -6,10 +6,21 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import skii
-from skii._kernels import compiled
+from skii._kernels import (
+    LANES,
+    all_less,
+    compiled,
+    if_less,
+    load,
+    root,
+    spread,
+    store,
+    vectors,
+)
 
 FIT = """
 import skii, skii.datasets as data
@@ -24,6 +35,41 @@ def one():
 
 def uncompilable():
     return object()
+
+
+def every_operation(values, signs, out):
+    n_small, room = 0, vectors(2, 3)
+    for first in range(0, values.shape[1], LANES):
+        room[1, 2] = load(values, (0, first)) * load(signs, (first,))
+        room[1, 2] += (1 - root(load(values, (1, first)))) / spread(2) + room[0, 0]
+        store(out, (0, first), if_less(room[1, 2], 0, -1.0, room[1, 2]))
+        n_small += all_less(load(values, (0, first)), 0.9)
+    return n_small
+
+
+@pytest.mark.parametrize("n_paths", [1, LANES, 3 * LANES - 1])
+@pytest.mark.parametrize(
+    "function",
+    [every_operation, compiled(every_operation)(one)],
+    ids=["as defined", "compiled"],
+)
+def test_vectors_act_on_each_path_and_stop_at_the_end_of_a_row(function, n_paths):
+    rng = np.random.default_rng(0)
+    values, signs = (
+        rng.uniform(size=(2, n_paths)),
+        rng.integers(-1, 2, n_paths, np.int8),
+    )
+    out, plain = (
+        np.full((2, n_paths), 7.0),
+        values[0] * signs + (1 - np.sqrt(values[1])) / 2,
+    )
+    with skii.use_numba(True):
+        n_small = function(values, signs, out)
+    assert out[0] == pytest.approx(np.where(plain < 0, -1, plain))
+    assert np.all(out[1] == 7)
+    assert n_small == np.sum(
+        np.maximum.reduceat(values[0], range(0, n_paths, LANES)) < 0.9
+    )
 
 
 def test_the_switch(monkeypatch):

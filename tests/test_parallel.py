@@ -113,6 +113,25 @@ def test_a_slow_fit_says_so_early(monkeypatch):
     assert len(seen) == 1
 
 
+@pytest.mark.parametrize(
+    ("seconds", "n_told"),
+    [([0.2] * 100, 1), ([4, 0.02, 3] + [0.02] * 97, 0)],
+    ids=["slow", "compiles"],
+)
+def test_the_pace_is_judged_across_rounds_of_one_task(seconds, n_told, monkeypatch):
+    spent = []
+    monkeypatch.setattr(
+        _runner, "time", SimpleNamespace(perf_counter=lambda: sum(spent))
+    )
+    with warnings.catch_warnings(record=True) as seen, _runner.running() as runner:
+        warnings.simplefilter("always")
+        runner.expect(len(seconds))
+        for own in seconds:
+            runner.map(spent.append, [(own,)], [1])
+    assert len(seen) == n_told
+    assert all("roughly 19 more seconds" in str(told.message) for told in seen)
+
+
 def test_a_small_fit_starts_no_workers(monkeypatch):
     monkeypatch.setattr(_runner, "_WORTH_WORKERS", 60)
     processes = []

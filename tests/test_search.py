@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from scipy import stats
+from statsmodels.tsa.arima_process import arma2ma
 
 from skii import ARMAIndirectCS, MonteCarloTest
-from skii.datasets import make_arma
+from skii.datasets import load_us_inflation, make_arma
 from skii.inference._criterion import Criterion
 from skii.inference._point_test import PointTest
 from skii.inference._runner import running
@@ -141,3 +142,31 @@ def test_bands_agree_with_a_dense_grid_and_pvalues_are_real(options, point):
     ]
     dense = model.set_params(grid=dict(zip(region.names, axes))).fit(x).irf_bands_[1:]
     assert np.all((dense - bands) * [-1, 1] <= 0.02 * np.diff(bands))
+
+
+@ignore_skii_warnings
+def test_a_finger_of_the_set_between_the_last_two_lines_of_the_scan():
+    model = ARMAIndirectCS(random_state=1012).fit(
+        make_arma(400, ar=0.6, ma=-0.5, random_state=1012)
+    )
+    ar, ma = -0.997, 0.947
+    assert (ar, ma) in model.confidence_set_
+    (low, high), response = model.irf_bands_[1:].T, (ar + ma) * ar ** np.arange(40)
+    assert np.all(np.maximum(low - response, response - high) < 0.02 * (high - low))
+
+
+@ignore_skii_warnings
+@pytest.mark.parametrize(
+    "options", [{"auxiliary": "likelihood"}, {"errors": "robust"}], ids=str
+)
+def test_two_searches_of_an_autoregression_agree_and_reject_nothing_unjustly(options):
+    model = ARMAIndirectCS((3, 0), random_state=0, **options).fit(
+        load_us_inflation().data
+    )
+    with running() as runner:
+        other = model._problem.search(runner, attempt=1).confidence_set
+    assert not np.array_equal(other.points, model.confidence_set_.points)
+    assert np.array_equal(model.pvalue(other.points) > 0.05, other.accepted)
+    responses = [arma2ma([1, *-ar], [1], 41) for ar in other.points[other.accepted]]
+    bands = np.c_[np.min(responses, axis=0), np.max(responses, axis=0)]
+    assert np.all(np.abs(bands - model.irf_bands_) <= 0.05 * np.diff(bands))
