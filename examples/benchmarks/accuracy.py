@@ -1,4 +1,4 @@
-"""Print how much of the ARMA sets their search finds. It takes about twenty minutes.
+"""Print how much of the ARMA sets their search finds. It takes about fifteen minutes.
 
     python examples/benchmarks/accuracy.py [plane] [seeds]
 
@@ -6,11 +6,14 @@ Ends are those of the coefficients' bounds and of the bands to horizon 40. Each 
 of its own interval's width, or of 0.01 if that is more.
 """
 
+import warnings
+
 import numpy as np
 from common import FITS, arma, fit, print_tables
 from scipy.signal import lfilter
 
 from skii.datasets import load_us_inflation, load_wti, make_arma
+from skii.exceptions import SkiiWarning
 from skii.inference._runner import running
 
 EIGHT = [
@@ -34,9 +37,10 @@ N_SAMPLES, N_ATTEMPTS, HORIZON = 2, 4, 40
 
 
 def targets(points, n_ar):
+    """Each point's coefficients, and then its responses."""
     impulse = np.eye(1, HORIZON + 1)[0]
     responses = [lfilter([1, *p[n_ar:]], [1, *-p[:n_ar]], impulse)[1:] for p in points]
-    return np.hstack([points, responses])
+    return np.hstack([points, np.reshape(responses, (-1, HORIZON))])
 
 
 def shortfalls(values, reference):
@@ -57,19 +61,10 @@ def dense_reference(model, rng):
     )
     values = targets(region.points[region.accepted], 1)
     for _ in range(12):
-        # Between these, a root counts as neither stationary nor unit.
         points = np.clip(points, *limits)
+        # Between these, a root counts as neither stationary nor unit.
         points = points[(points[:, 0] < 0.99999) | (points[:, 0] == 1)]
-        values = np.vstack(
-            [
-                values,
-                *(
-                    targets(kept, 1)
-                    for kept in [points[model.pvalue(points) > 0.05]]
-                    if len(kept)
-                ),
-            ]
-        )
+        values = np.vstack([values, targets(points[model.pvalue(points) > 0.05], 1)])
         holders = values[np.union1d(values.argmin(axis=0), values.argmax(axis=0)), :2]
         steps = rng.normal(size=(600, 2)) * 10 ** rng.uniform(-4, -1.3, (600, 1))
         # Half of the steps run along cancelling roots.
@@ -79,9 +74,9 @@ def dense_reference(model, rng):
 
 
 def plane():
-    """ARMA(1, 1) against a dense reference: each sample's worst end, as median / largest"""
+    """ARMA(1, 1) against a dense reference: each sample's worst end, as median / largest / count above 2%"""
     yield "Designs", "Samples", *FITS
-    rng, counts = np.random.default_rng(0), {kind: np.zeros(4, int) for kind in FITS}
+    rng, counts = np.random.default_rng(1), {kind: np.zeros(4, int) for kind in FITS}
     for name, designs in GROUPS.items():
         worst = {kind: [] for kind in FITS}
         for ar, ma, length in designs * N_SAMPLES:
@@ -99,21 +94,13 @@ def plane():
                 )
                 if not region.is_empty:
                     found = targets(region.points[region.accepted], 1)
-                    s = shortfalls(found, dense_reference(model, rng))
-                    worst[kind].append(s.max())
-                    if s.max() > 0.02:
-                        print(
-                            "#",
-                            kind,
-                            ar,
-                            ma,
-                            length,
-                            seed,
-                            s.max(),
-                            np.unravel_index(s.argmax(), s.shape),
-                            flush=True,
-                        )
-        cells = (f"{np.median(own):.1%} / {max(own):.1%}" for own in worst.values())
+                    worst[kind].append(
+                        shortfalls(found, dense_reference(model, rng)).max()
+                    )
+        cells = (
+            f"{np.median(own):.1%} / {max(own):.1%} / {np.sum(np.array(own) > 0.02)}"
+            for own in worst.values()
+        )
         yield name, str(len(designs) * N_SAMPLES), *cells
     labels = (
         "Sets in several pieces",
@@ -160,4 +147,5 @@ def seeds():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", SkiiWarning)
     print_tables(__doc__, plane, seeds)

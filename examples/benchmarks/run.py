@@ -1,4 +1,4 @@
-"""Print every speed and memory figure that the manual quotes. It takes about ten minutes.
+"""Print every speed and memory figure that the manual quotes. It takes about fifteen minutes.
 
     python examples/benchmarks/run.py [sets] [growth] [grid] [workers] [panel] [mar]
 
@@ -94,20 +94,18 @@ def sets():
                 warnings.simplefilter("ignore")
                 ARIMA(x, order=(order[0], 0, order[1])).fit()
 
-        cells, units = {kind: [] for kind in FITS}, []
-        for compiled in kernels:
-            jobs = [partial(fit, arma(kind, order), x, compiled) for kind in kinds]
-            repeats = (7 if len(x) < 1000 and sum(order) < 3 else 3) if compiled else 2
-            unit, *own = in_turns([theirs, *jobs], repeats)
-            units.append(unit)
-            for kind, ratio in zip(kinds, own / unit):
-                cells[kind].append(f"{ratio:.{int(ratio < 10)}f}")
-        return (
-            label,
-            f"{len(x):,}",
-            f"{units[0]:.3f} s",
-            *map(" / ".join, cells.values()),
+        jobs = {
+            (kind, compiled): partial(fit, arma(kind, order), x, compiled)
+            for kind in kinds
+            for compiled in kernels
+        }
+        unit, *timings = in_turns(
+            [theirs, *jobs.values()], 7 if len(x) < 1000 and sum(order) < 3 else 4
         )
+        cells = {kind: [] for kind in FITS}
+        for (kind, _), multiple in zip(jobs, timings / unit):
+            cells[kind].append(f"{multiple:.{int(multiple < 10)}f}")
+        return label, f"{len(x):,}", f"{unit:.3f} s", *map(" / ".join, cells.values())
 
     yield "Series", "T", "statsmodels", *FITS
     oil = np.log(load_wti().data)
