@@ -1,4 +1,4 @@
-"""Print every speed and memory figure that the manual quotes. It takes about fifteen minutes.
+"""Print every speed and memory figure that the manual quotes. It takes about ten minutes.
 
     python examples/benchmarks/run.py [sets] [growth] [grid] [workers] [panel] [mar]
 
