@@ -170,3 +170,13 @@ def test_two_searches_of_an_autoregression_agree_and_reject_nothing_unjustly(opt
     responses = [arma2ma([1, *-ar], [1], 41) for ar in other.points[other.accepted]]
     bands = np.c_[np.min(responses, axis=0), np.max(responses, axis=0)]
     assert np.all(np.abs(bands - model.irf_bands_) <= 0.05 * np.diff(bands))
+
+
+@ignore_skii_warnings
+def test_a_speck_beside_a_line_that_is_one_rank_short():
+    # All the rest of this set has a negative AR coefficient.
+    model = ARMAIndirectCS(random_state=660520).fit(make_arma(400, random_state=660520))
+    speck = np.array([0.9996, -0.9375])
+    assert speck in model.confidence_set_
+    low, high = model.confidence_set_.bounds().T
+    assert np.all((low <= speck) & (speck <= high))

@@ -1,5 +1,7 @@
 """Where more tests on or between the lines could widen a band, or mend the set's outline."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._typing import Array
@@ -60,7 +62,15 @@ class Widening:
             np.ptp(lines.x[along.kept]) + lines.finest[0],
             _way(profile),
         )
-        fringe, middles = profile.into_fringe(np.minimum(extent / 2, way), self.noise)
+        # Simulated values can lie far apart, so a line may be one rank short and yet high.
+        best = np.maximum.reduceat(lines.history.pvalues[lines.rows], lines.starts)
+        short, height = 1 - best / lines.history.test.alpha, profile.height.copy()
+        height[:n_lines] = np.minimum(
+            height[:n_lines], np.where(short < 0.15, self.noise / 2, np.inf)
+        )
+        fringe, middles = replace(profile, height=height).into_fringe(
+            np.minimum(extent / 2, way), self.noise
+        )
         if not len(fringe) + len(tips.gaps):
             return []
         # The set may go straight on past a tip, or bend toward the next line's lowest point.
