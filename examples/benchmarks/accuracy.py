@@ -74,7 +74,7 @@ def dense_reference(model, rng):
 
 
 def plane():
-    """ARMA(1, 1) against a dense reference: each sample's worst end, as median / largest / count above 2%"""
+    """Against a dense reference: each sample's worst end, as median / largest / count above 2%"""
     yield "Designs", "Samples", *FITS
     rng, counts = np.random.default_rng(1), {kind: np.zeros(4, int) for kind in FITS}
     for name, designs in GROUPS.items():

@@ -64,10 +64,8 @@ class Widening:
         )
         # Simulated values can lie far apart, so a line may be one rank short and yet high.
         best = np.maximum.reduceat(lines.history.pvalues[lines.rows], lines.starts)
-        short, height = 1 - best / lines.history.test.alpha, profile.height.copy()
-        height[:n_lines] = np.minimum(
-            height[:n_lines], np.where(short < 0.15, self.noise / 2, np.inf)
-        )
+        height = profile.height.copy()
+        height[np.flatnonzero(best > 0.85 * lines.history.test.alpha)] /= 3
         fringe, middles = replace(profile, height=height).into_fringe(
             np.minimum(extent / 2, way), self.noise
         )
