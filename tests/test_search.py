@@ -180,3 +180,11 @@ def test_a_speck_beside_a_line_that_is_one_rank_short():
     assert speck in model.confidence_set_
     low, high = model.confidence_set_.bounds().T
     assert np.all((low <= speck) & (speck <= high))
+
+
+def test_each_piece_ends_as_precisely_as_its_own_size_asks():
+    root = [[40, 40], [7, 0]]
+    centres = np.array([[-0.83, 0.8], [0.1137, -0.1], [0.83, -0.8]])
+    half = half_widths(root)[0]
+    found = np.array(find(centres, root).confidence_set.intervals("x0"))
+    assert found == pytest.approx(centres[:, :1] + [-half, half], abs=0.04 * half)

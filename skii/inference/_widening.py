@@ -12,7 +12,7 @@ from ._profile import Places, Profile
 # The search goes on while it could widen a band by these shares: at the ends of a line,
 # and by a new line.
 _END_GAIN, _LINE_GAIN = 0.006, 0.012
-# The spacing of lines, as a share of the set's extent: anywhere, where its outline bends or
+# The spacing of lines, as a share of a piece's extent: anywhere, where its outline bends or
 # its pieces merge, and at its tips.
 _SPACING, _FORK, _TIP = 1 / 9, 1 / 24, 1 / 60
 # An outline bends if it leaves its chord by this share of the set's width.
@@ -88,8 +88,9 @@ class Widening:
         floor = np.maximum(
             np.minimum(extent / 1000, way[tips.gaps] / 20), lines.finest[0]
         )
+        piece = np.maximum(profile.extents[tips.gaps], extent / 8)
         precision = np.maximum(
-            np.where(tips.gaps < n_lines, np.minimum(needed, _TIP * extent), needed),
+            np.where(tips.gaps < n_lines, np.minimum(needed, _TIP * piece), needed),
             floor,
         )
         could_gain = of_fringe > _LINE_GAIN
