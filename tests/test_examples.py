@@ -67,11 +67,11 @@ def test_grunfeld(tmp_path):
     ],
 )
 def test_a_quick_replication_runs_and_resumes(name, tmp_path):
-    arguments = f"replication/{name}.py", "--quick", "--jobs", "1"
-    first = run(*arguments, folder=tmp_path)
+    arguments = f"replication/{name}.py", "--quick", "--jobs"
+    first = run(*arguments, "2", folder=tmp_path)
     *kept, lost = sorted(tmp_path.glob("output/*/steps/*.json"))
     lost.unlink()
     times = [path.stat().st_mtime_ns for path in kept]
-    assert run(*arguments, folder=tmp_path) == first
+    assert run(*arguments, "1", folder=tmp_path) == first
     assert lost.exists()
     assert [path.stat().st_mtime_ns for path in kept] == times

@@ -7,8 +7,8 @@ for the sum of an autoregression's coefficients stands beside them.
 import numpy as np
 from common import Run, seed
 from robust_sets import garch
+from scipy import special
 from scipy.signal import lfilter
-from scipy.special import ndtr
 
 from skii import ARMAIndirectCS
 from skii.datasets import make_arma
@@ -90,7 +90,7 @@ def forecasts(errors, ar, length, count):
         for parameters in ("estimate", "uncertain"):
             ends = model.forecast_interval(12, parameters=parameters)[-1]
             results.append(
-                [np.ptp(ndtr((ends - ar**12 * x[-1]) / spread)), np.ptp(ends)]
+                [np.ptp(special.ndtr((ends - ar**12 * x[-1]) / spread)), np.ptp(ends)]
             )
     return np.reshape(results, (count, 4)).mean(axis=0)
 
