@@ -1,4 +1,4 @@
-"""Print how much of the ARMA sets their search finds. It takes about fifteen minutes.
+"""Print how much of the ARMA sets their search finds. It takes about ten minutes.
 
     python examples/benchmarks/accuracy.py [plane] [seeds]
 
