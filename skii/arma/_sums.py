@@ -259,10 +259,8 @@ def sums(
     )
     for point, start in product(range(n_points), range(0, length, count)):
         if not start:
-            driven, guides = (
-                np.zeros((len(steps), depth, n_paths)),
-                np.zeros((2, 1, n_paths)),
-            )
+            driven = [np.zeros((depth, n_paths)) for _ in steps]
+            guides = [np.zeros((1, n_paths)) for _ in rates]
         now = point, slice(start, start + count)
         e, w = values[now[1]] * sizes[now][:, None], weights[now]
         if rows.size:
