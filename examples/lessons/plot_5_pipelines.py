@@ -11,7 +11,8 @@ sets, and choose one without losing coverage.
 # -----------------
 # ``score`` is minus the mean squared error of one-step predictions. The held-out quarters
 # have dates that follow the training data, so their predictions continue from it. For a bare
-# array, say so with ``history="fit"``. The warnings say that one lag is too few.
+# array, say so with ``history="fit"``. The warnings say that one lag is too few, and that
+# with two the bands are wide. Predictions do not use the bands.
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
