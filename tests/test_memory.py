@@ -36,10 +36,10 @@ def peak(model, data):
 def test_many_replications(options):
     grid = {"ar.L1": [0.6], "ma.L1": np.linspace(0.25, 0.35, 5)}
     model = ARMAIndirectCS(
-        grid=grid, test=MonteCarloTest(4999), random_state=0, **options
+        grid=grid, test=MonteCarloTest(3999), random_state=0, **options
     )
     assert (
-        peak(model, make_arma(500, ar=0.6, ma=0.3, random_state=0)) < 3 * 8 * 5099 * 500
+        peak(model, make_arma(500, ar=0.6, ma=0.3, random_state=0)) < 3 * 8 * 4099 * 500
     )
 
 

@@ -12,7 +12,7 @@ from ..auxiliary._products import add_products, moments_of
 
 # Singular values below this share of the largest are rounding error.
 _ROUNDING = 3e-15
-_FIRST_PIECE = 100
+_FIRST_PIECE, _FLOATS_IN_TRANSFORM = 100, 250_000
 # For fewer series than this, nothing is worth preparing.
 _FEW = 4
 
@@ -154,9 +154,12 @@ class LaggedSums:
         if self.rates is not None and numba_is_used():
             return _geometric_sums(series, self.heads, self.rates)
         spectra, index = self._spectra
-        parts = fft.rfft(series, self.n_fft, axis=0).view(float)
-        np.square(parts, out=parts)
-        return (spectra @ (parts[:, ::2] + parts[:, 1::2]))[index]
+        sums, step = [], max(_FLOATS_IN_TRANSFORM // self.n_fft, LANES)
+        for k in range(0, series.shape[1], step):
+            parts = fft.rfft(series[:, k : k + step], self.n_fft, axis=0).view(float)
+            np.square(parts, out=parts)
+            sums.append(spectra @ (parts[:, ::2] + parts[:, 1::2]))
+        return np.hstack(sums)[index]
 
 
 def _quadratic_loops(weights: Array, sums: Array, linear: Array) -> Array:
@@ -188,7 +191,11 @@ def _quadratic_loops(weights: Array, sums: Array, linear: Array) -> Array:
 def _quadratic(weights: Array, sums: Array, linear: Array) -> Array:
     """For each part, ``weights`` on its sums and then on the products of pairs of ``linear``."""
     first, second = np.tril_indices(linear.shape[1])
-    return weights @ np.hstack([sums, linear[:, first] * linear[:, second]])
+    result = np.empty((*weights.shape[:3], sums.shape[2]))
+    for part, own in enumerate(linear):
+        terms = np.vstack([sums[part], own[first] * own[second]])
+        np.matmul(weights[:, part], terms, out=result[:, part])
+    return result
 
 
 class QuadraticForms:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -45,13 +46,17 @@ def _statistics(
     return observed, simulated
 
 
+@cache
+def _prime_allocator() -> None:
+    """Once it has freed a large block, glibc keeps smaller ones and does not fault them in anew."""
+    np.empty(3_000_000)
+
+
 def _test_chunk(
     criterion: Criterion, points: Array, alpha: float | None, compiled: bool
 ) -> Array:
     """The fields of an Outcome, stacked. Without ``alpha`` those that steer are zero."""
-    # Freeing one large, untouched block makes glibc keep the work arrays that follow,
-    # instead of returning them to the system and faulting them in again.
-    np.empty(3_000_000)
+    _prime_allocator()
     with prefer_numba(compiled), one_blas_thread(), np.errstate(all="ignore"):
         observed, simulated = _statistics(criterion, points, alpha is not None)
         result = np.zeros((5, *observed.shape))
