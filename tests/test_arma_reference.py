@@ -9,6 +9,7 @@ from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.arima_process import arma2ma, arma_acovf
 
 from skii import ARMAIndirectCS, MonteCarloTest, use_numba
+from skii._polynomials import from_partial
 from skii._random import ErrorLaw
 from skii.arma._mixture import alternatives
 from skii.arma._process import N_BURN_IN, Process, autoregress
@@ -54,6 +55,25 @@ def plain_blocks(x, design):
         np.linalg.lstsq(behind, x[8:], rcond=None)[0],
         np.array([x[k:] @ x[:-k] / (x @ x) for k in range(1, 9)]),
     ]
+
+
+@pytest.mark.usefixtures("kernel")
+def test_points_near_six_unit_roots_are_tested_though_their_moments_are_singular():
+    x, design = make_arma(200, ar=0.5, random_state=0), np.ones((200, 1))
+    signs = np.array(
+        [[1, -1, 1, 1, -1, 1], [0.5, 0, 0, 0, 0, 0], [-1, 1, -1, -1, 1, -1]]
+    )
+    points = from_partial(0.999 * signs)
+    test = MonteCarloTest(39, 20)
+    model = ARMAIndirectCS((6, 0), test=test, grid=points, random_state=0).fit(x)
+    assert list(model.confidence_set_.accepted) == [False, True, False]
+    for ar in points:
+        paths = [x, *plain_paths(model, ar, [])]
+        found = np.array([np.concatenate(plain_blocks(path, design)) for path in paths])
+        distances = ((found - found[1:21].mean(axis=0)) ** 2).sum(axis=1) / 3
+        result = model.test_point(ar)
+        assert result.statistic == pytest.approx(distances[0], rel=1e-4)
+        assert result.null_distribution == pytest.approx(distances[21:], rel=1e-2)
 
 
 @pytest.mark.usefixtures("kernel")

@@ -61,10 +61,20 @@ class MomentStatistics:
         self, simulation: Source, sweep: Any, points: Array
     ) -> Iterator[Array]:
         batches = sweep(points, max(_BATCH // simulation.n_paths, 1))
-        found = starmap(self.plan.statistics, batches)
-        if np.all(self.weights == 1):
-            return found
-        return (statistics * self.weights[..., None] for statistics in found)
+        for found in starmap(self.plan.statistics, batches):
+            own, points = np.split(points, [found.shape[1]])
+            # Near several unit roots, moments lose every digit, and a NaN would keep the point.
+            # A regression fails as a whole, so its last row tells.
+            is_lost = np.isnan(found[np.cumsum(self.blocks) - 1]).any(axis=(0, 2))
+            if is_lost.any():
+                ar, ma = np.split(own[is_lost], [sweep.n_ar], axis=1)
+                again = simulation.apply(
+                    self.plan.of_collinear_paths, simulation.draw(), ar, ma[:, None]
+                )
+                found[:, is_lost] = again[:, 0].swapaxes(0, 1)
+            yield (
+                found if np.all(self.weights == 1) else found * self.weights[..., None]
+            )
 
 
 class PathStatistics:

@@ -5,8 +5,10 @@ Arrays hold paths along their last axis, so that every step is one vector operat
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._kernels import LANES, Vector, compiled, if_less, load, spread, store, vectors
 from .._typing import Array
@@ -316,3 +318,18 @@ class MomentPlan:
         return self.statistics(np.ones((1, 1)), np.zeros(1, int), moments[None, None])[
             :, 0
         ]
+
+    def of_collinear_paths(self, paths: Array) -> Array:
+        """The same by QR, which is far slower, but loses only half as many digits."""
+        result, rows = self.of_paths(paths), slice(0, 0)
+        for request in self.requests:
+            rows = slice(rows.stop, rows.stop + len(request.keep))
+            if request.target is not None:
+                windows = sliding_window_view(paths.T, request.span + 1, axis=1)
+                lags = [lag for lag in range(request.span + 1) if lag != request.target]
+                root: Any = np.linalg.qr(
+                    windows[..., ::-1][..., [*lags, request.target]], "r"
+                )
+                fit = np.linalg.pinv(root[..., :-1]) @ root[..., -1:]
+                result[rows] = fit[:, np.searchsorted(lags, request.keep), 0].T
+        return result
