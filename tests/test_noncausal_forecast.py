@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import integrate, stats
+from scipy.signal import lfilter
 
 from skii import MixedCausalAR
 from skii.datasets import make_mar
@@ -67,6 +68,32 @@ def test_the_cauchy_mean_is_a_random_walk():
     y = make_mar(300, lead=0.8, df=1, random_state=0)
     predictions = known([], [0.8], 1.0).predict(y, np.zeros(300))
     assert predictions[1:] == pytest.approx(y[:-1], rel=0.03, abs=0.1)
+
+
+@pytest.mark.parametrize("lead", [[0.6, 0.2], [1.1, -0.5], [0.35, 0.2, 0.1]], ids=str)
+def test_with_normal_shocks_leads_predict_as_lags_would(lead):
+    y, s = make_mar(100, lead=lead, df=1e6, random_state=0), len(lead)
+    predictions = known([], lead, 1e6).predict(y, np.zeros(100))
+    assert predictions[s:] == pytest.approx(
+        np.convolve(y, lead, "valid")[:-1], abs=5e-3
+    )
+
+
+@pytest.mark.parametrize("df", [0.6, 1.5, 4.0])
+def test_rows_with_two_leads_agree_with_forecasts_from_each_history(df):
+    """The last rows rise into a bubble, which draws from the shocks' own law never reach."""
+    lead, shocks = [0.6, 0.2], stats.t.rvs(df, size=60, random_state=0)
+    shocks[24] = 3000
+    y = lfilter([1.0], [1, -0.6, -0.2], shocks[::-1])[::-1][:20]
+    y = np.append(make_mar(12, lead=lead, df=df, random_state=0), y[-4:])
+    model = known([], lead, df)
+    predictions = model.predict(y, np.zeros(16))
+    for t in [*range(2, 13), 14, 15]:
+        mean = law_after(model, y[:t]).mean()[0]
+        assert predictions[t] == pytest.approx(
+            mean, abs=0.03 * np.abs(y[t - 2 : t]).max()
+        )
+    assert np.array_equal(model.predict(y[:8], np.zeros(8)), predictions[:8])
 
 
 @pytest.mark.parametrize(

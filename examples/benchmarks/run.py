@@ -233,16 +233,19 @@ def mar():
             f"{n_lower} of 200",
             "",
         )
-    for lead in ([0.35], [0.35, 0.2], [0.35, 0.2, 0.1]):
-        y = make_mar(500, lag=0.65, lead=lead, df=3, random_state=0)
-        model = fit(MixedCausalAR((1, len(lead))), y)
+    cases = [
+        ("T = 500", len(lead), make_mar(500, lag=0.65, lead=lead, df=3, random_state=0))
+        for lead in ([0.35], [0.35, 0.2], [0.35, 0.2, 0.1])
+    ]
+    for name, n_leads, y in [*cases, ("monthly oil", 3, np.log(load_wti().data))]:
+        model = fit(MixedCausalAR((1, n_leads)), y)
         own = (
             in_turns([partial(model.predict, y), partial(model.score, y)])
             / len(y)
             * 1e3
         )
         yield (
-            f"MAR(1, {len(lead)}), T = 500: predict / score",
+            f"MAR(1, {n_leads}), {name}: predict / score",
             "{:.2g} / {:.2g} ms a row".format(*own),
             "",
         )

@@ -7,7 +7,7 @@ that the sample knows about future shocks.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,6 +17,7 @@ from scipy.signal import lfilter
 from .._random import Stream, generator
 from .._typing import Array
 from ..exceptions import AccuracyWarning, _warn
+from ._bank import Bank
 from ._process import margins, memory, solve
 from ._sampler import Predictive, Sampler
 
@@ -47,14 +48,18 @@ class MARModel:
         """A shock j periods ahead matters with a chance of about root ** (df j)."""
         return memory(self.lead, tolerance ** (1 / min(self.df, 1.5)))
 
-    def _sampler(self, steps: int, n_draws: int, tolerance: float) -> Sampler:
+    def _effects(self, steps: int, tolerance: float) -> tuple[Array, Array]:
+        """Of each future shock, on the state and on the next values."""
         s = len(self.lead)
         n_shocks = min(self._n_shocks(tolerance), _MAX_SHOCKS) + s + steps
         ahead = lfilter([1.0], np.append(1, -self.lead), np.eye(1, n_shocks)[0])
         rows = toeplitz(np.eye(1, s + steps)[0], ahead)
         outcomes = lfilter([1.0], np.append(1, -self.lag), rows[s:], axis=0)
+        return rows[:s], outcomes
+
+    def _sampler(self, effects: tuple[Array, Array], n_draws: int) -> Sampler:
         return Sampler(
-            rows[:s], outcomes, self.df, n_draws, generator(self.seed, Stream.FORECAST)
+            *effects, self.df, n_draws, generator(self.seed, Stream.FORECAST)
         )
 
     def _known_part(self, recent: Array, drive: Array) -> tuple[Array, Array]:
@@ -83,7 +88,7 @@ class MARModel:
             )
         drive = np.append(drive[len(drive) - s :], future_drive) - self.mean_drive
         state, path = self._known_part(values[-p:] - self.level, drive)
-        law = self._sampler(len(future_drive), _N_DRAWS, 1e-5)(state)
+        law = self._sampler(self._effects(len(future_drive), 1e-5), _N_DRAWS)(state)
         self._warn_if_rough([law])
         return replace(
             law,
@@ -92,28 +97,20 @@ class MARModel:
             deviations=self.scale * law.deviations,
         )
 
-    def predict(self, values: Array, drive: Array) -> Array:
-        """The mean of each value given the earlier ones and its own regressors.
-
-        Before the series the level stands in, and at a hole the prediction does.
-        """
-        p, s = len(self.lag) + len(self.lead), len(self.lead)
-        deviations = np.append(np.zeros(p), values - self.level)
-        drive = np.append(np.zeros(s), np.nan_to_num(drive - self.mean_drive))
-        sampler = self._sampler(1, _N_DRAWS_FOR_ROW, 1e-3)
-        rough: list[Predictive] = []
+    def _surprise(self, rough: list[Predictive]) -> Callable[[list[float]], float]:
+        """From a state to the mean effect of future shocks. A rough law is noted in ``rough``."""
+        effects = self._effects(1, 1e-3)
+        sampler = cache(partial(self._sampler, effects, _N_DRAWS_FOR_ROW))
 
         @cache
         def mean_at(*state: float) -> float:
-            law = sampler(np.array(state), only_means=True)
+            law = sampler()(np.array(state), only_means=True)
             if not rough and _is_rough(law):
                 rough.append(law)
             return float(law.mean()[0])
 
-        def surprise(state: list[float]) -> float:
-            if s != 1:
-                return mean_at(*state)
-            # The mean is smooth and odd in one number: interpolate between nodes.
+        def interpolated(state: list[float]) -> float:
+            # The mean is smooth and odd in one number.
             size = abs(state[0])
             below = math.asinh(size) // _NODE_STEP
             low, high = (
@@ -124,6 +121,26 @@ class MARModel:
             mean = start + (size - low) / (high - low) * (mean_at(high) - start)
             return mean if state[0] >= 0 else -mean
 
+        if len(self.lead) < 2:
+            return interpolated if len(self.lead) else lambda state: 0.0
+        bank = Bank(*effects, self.df, generator(self.seed, Stream.FORECAST))
+
+        def reweighted(state: list[float]) -> float:
+            mean = bank.mean(np.array(state))
+            return mean_at(*state) if mean is None else mean
+
+        return reweighted
+
+    def predict(self, values: Array, drive: Array) -> Array:
+        """The mean of each value given the earlier ones and its own regressors.
+
+        Before the series the level stands in, and at a hole the prediction does.
+        """
+        p, s = len(self.lag) + len(self.lead), len(self.lead)
+        deviations = np.append(np.zeros(p), values - self.level)
+        drive = np.append(np.zeros(s), np.nan_to_num(drive - self.mean_drive))
+        rough: list[Predictive] = []
+        surprise = self._surprise(rough)
         # The state and the known part are linear in the last deviations and drives.
         centred = replace(self, mean_drive=0.0)
         linear = np.array(

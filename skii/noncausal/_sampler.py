@@ -123,8 +123,11 @@ def _chance_of(
     return terms.sum(axis=0)
 
 
-def _solve(matrix: Array, right: Array) -> Array:
-    """Small positive definite systems that lie along the last axis. Both are overwritten."""
+def solve_each(matrix: Array, right: Array) -> Array:
+    """Small positive definite systems that lie along the last axis.
+
+    Both are overwritten, and the diagonal of ``matrix`` is left with the pivots.
+    """
     for k, row in enumerate(matrix):
         row[k] *= 1 + 1e-15
     for k, row in enumerate(matrix):
@@ -137,6 +140,12 @@ def _solve(matrix: Array, right: Array) -> Array:
             right[k] -= matrix[k, i] * right[i]
         right[k] /= matrix[k, k]
     return right
+
+
+def moment_terms(constraints: Array, outcomes: Array) -> Array:
+    """What each shock's variance adds to the state's covariances with itself and the outcomes."""
+    products = constraints[:, None] * np.vstack([constraints, outcomes])
+    return products.reshape(-1, constraints.shape[1])
 
 
 class Sampler:
@@ -157,9 +166,7 @@ class Sampler:
             n_draws,
         )
         size, n_shocks = constraints.shape
-        self.products = (
-            constraints[:, None] * np.vstack([constraints, outcomes])
-        ).reshape(-1, n_shocks)
+        self.products = moment_terms(constraints, outcomes)
         self.seed = int(rng.integers(2**63))
         self.levels = stdtrit(df, (np.arange(n_draws) + 0.5) / n_draws)
         width = n_shocks
@@ -274,7 +281,7 @@ class Sampler:
                 len(state), len(state) + len(self.outcomes), len(weights)
             )
             cross = moments[:, len(state) :]
-            slopes = _solve(moments[:, : len(state)], cross.copy())
+            slopes = solve_each(moments[:, : len(state)], cross.copy())
             parts.append([weights, np.tensordot(state, slopes, 1).T])
             if not only_means:
                 total = self.outcomes**2 @ variances
