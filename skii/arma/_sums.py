@@ -11,7 +11,7 @@ from .._kernels import LANES, STRETCH, Vector, compiled, load, spread, store, ve
 from .._typing import Array
 from ._process import autoregress
 
-_FLOATS_IN_STRETCH = 30_000
+_FLOATS_IN_STRETCH = 50_000
 _dots = partial(np.einsum, "...tp,tp->...p")
 
 
@@ -251,47 +251,58 @@ def sums(
     # As in the compiled loops, a stretch of periods stays in the cache, and centring comes last.
     n_stretches = length * n_paths // _FLOATS_IN_STRETCH * (recursions.shape[3] == 1)
     count = -(-length // max(n_stretches, 1))
-    centres, score, firsts = np.zeros((3, n_lags, n_points, n_paths))
-    gram, size = np.zeros((n_lags, *score.shape)), np.zeros((n_points, n_paths))
-    guards, room = (
-        np.zeros((2, 2, n_points, n_paths)),
-        np.empty((n_lags + 1, count, n_paths)),
-    )
+    # Both guards' directions are combinations of two lags of one autoregression.
+    both, combine = np.array([rates.sum(), -rates.prod()]), np.c_[[1, 1], -rates[::-1]]
+    centres, totals = np.zeros((2, n_points, n_lags + 3, n_paths))
+    products = np.zeros((n_points, n_lags + 3, n_lags + 3, n_paths))
+    room, ones = np.empty((n_lags + 3, count, n_paths)), np.ones(count)
+    values = values.astype(float, order="C", copy=False)
     for point, start in product(range(n_points), range(0, length, count)):
         if not start:
             driven = [np.zeros((depth, n_paths)) for _ in steps]
-            guides = [np.zeros((1, n_paths)) for _ in rates]
+            guide = np.zeros((2, n_paths))
         now = point, slice(start, start + count)
         e, w = values[now[1]] * sizes[now][:, None], weights[now]
+        # The terms are a, its products with the lags in z, and those with the guide's two.
+        terms = room[:, : len(e)]
         if rows.size:
-            e -= rows[now] @ fits[point]
-        terms, ones = room[:, : len(e)], np.ones(len(e))
-        a = np.subtract(e, means[point], out=terms[-1])
+            e -= np.matmul(rows[now], fits[point], out=terms[0])
+        a = np.subtract(e, means[point], out=terms[0])
         a *= w
         if slopes:
             np.sqrt(w, out=a)
+        products[point, 0, 0] += _dots(a, a)
         driven = [
             _driven(e, own, step, z[-depth:])
             for own, step, z in zip(recursions[point], steps, driven)
         ]
-        for i, lag in enumerate(lags):
+        for i, lag in enumerate(lags, 1):
             z = driven[int(lag < 0)][depth - abs(lag) : -abs(lag)]
-            centres[i, point] += w[:, 0] @ z if w.shape[1] == 1 else _dots(w, z)
-            term = np.multiply(a, z, out=terms[i])
-            score[i, point] += ones @ term
-            firsts[i, point] += _dots(a, term)
-            gram[i, : i + 1, point] += _dots(terms[: i + 1], term)
-        size[point] += _dots(a, a)
-        guides = [
-            autoregress(np.array([rate]), x[-1:], e) for rate, x in zip(rates, guides)
-        ]
-        for guard, x in zip(guards, guides):
-            x[:-1] *= a
-            guard[:, point] += ones @ x[:-1], _dots(x[:-1], x[:-1])
-    centres /= weights.sum(axis=1)
+            centres[point, i] += w[:, 0] @ z if w.shape[1] == 1 else _dots(w, z)
+            totals[point, i] += ones[: len(e)] @ np.multiply(a, z, out=terms[i])
+            products[point, i, : i + 1] += _dots(terms[: i + 1], terms[i])
+        guide = autoregress(both, guide[-2:], e)
+        for lag in (1, 2):
+            i = n_lags + lag
+            totals[point, i] += ones[: len(e)] @ np.multiply(
+                a, guide[2 - lag : -lag], out=terms[i]
+            )
+            products[point, i, n_lags + 1 : i + 1] += _dots(
+                terms[n_lags + 1 : i + 1], terms[i]
+            )
+    own, products = slice(1, n_lags + 1), np.moveaxis(products, 0, 2)
+    centres, totals = (
+        centres.swapaxes(0, 1)[own] / weights.sum(axis=1),
+        totals.swapaxes(0, 1),
+    )
+    firsts, size = products[own, 0], products[0, 0]
     shift = centres[:, None] * (firsts - centres * size) + centres * firsts[:, None]
+    products[-1, -2] *= 2
+    guards = np.tensordot(combine, totals[-2:], 1) ** 2 / np.einsum(
+        "ri,rj,ij...->r...", combine, combine, products[-2:, -2:]
+    )
     return (
-        score,
-        gram - shift * np.tri(n_lags)[..., None, None],
-        guards[:, 0] ** 2 / guards[:, 1],
+        totals[own],
+        products[own, own] - shift * np.tri(n_lags)[..., None, None],
+        guards,
     )
