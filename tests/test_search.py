@@ -6,6 +6,7 @@ from scipy import stats
 from statsmodels.tsa.arima_process import arma2ma
 
 from skii import ARMAIndirectCS, MonteCarloTest
+from skii._polynomials import from_partial
 from skii.datasets import load_us_inflation, make_arma
 from skii.inference._criterion import Criterion
 from skii.inference._point_test import PointTest
@@ -170,6 +171,17 @@ def test_two_searches_of_an_autoregression_agree_and_reject_nothing_unjustly(opt
     responses = [arma2ma([1, *-ar], [1], 41) for ar in other.points[other.accepted]]
     bands = np.c_[np.min(responses, axis=0), np.max(responses, axis=0)]
     assert np.all(np.abs(bands - model.irf_bands_) <= 0.05 * np.diff(bands))
+
+
+@ignore_skii_warnings
+def test_the_bands_reach_down_a_long_arm_of_a_likelihood_set():
+    model = ARMAIndirectCS((6, 0), auxiliary="likelihood", random_state=0)
+    model.fit(load_us_inflation().data)
+    ar = from_partial(np.array([-0.21, -0.24, 0.9, -0.4, 0.0, 0.22]))
+    assert ar in model.confidence_set_
+    (low, high), response = model.irf_bands_.T, arma2ma([1, *-ar], [1], 41)
+    assert np.all(np.maximum(low - response, response - high) <= 0.05 * (high - low))
+    assert "search is a heuristic" in " ".join(model.summary().notes)
 
 
 @ignore_skii_warnings

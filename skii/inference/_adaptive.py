@@ -19,9 +19,8 @@ _N_DESCENTS = 12
 _N_SPREADS = 12
 _MAX_PUSHES = 70
 _MAX_FRONTS = 40
-_MAX_RESTARTS = 6
-# No restart begins once this many points for each parameter have been tested.
-_BUDGET = 2200
+#: About how many points a search may test for each parameter.
+BUDGET = 2200
 # A restart looks for points that would widen a band by this share.
 _NEWS = 0.02
 # A band's end is left alone after this many tries that did not widen it by _GAIN.
@@ -190,6 +189,29 @@ def _push(cloud: Cloud) -> None:
             rows, values = np.append(rows, new), np.vstack([values, reached])
 
 
+def widen(cloud: Cloud, budget: int, restart: bool) -> None:
+    """Push the ends of the bands, until twice no other bulge or piece of the set widens them.
+
+    A push climbs only from the point that holds an end. So each round looks elsewhere first: on
+    the outskirts of the set, and with ``restart`` from outside the bands. No round begins once
+    ``budget`` points have been tested.
+    """
+    history, n_failures = cloud.history, 0
+    _push(cloud)
+    while n_failures < 2 and len(cloud.angles) < budget:
+        is_beyond, known = _beyond_bands(cloud), len(cloud.angles)
+        if restart:
+            _descend(cloud, np.flatnonzero(is_beyond(cloud.angles)), is_beyond)
+        if history.accepted[known:].any():
+            for _ in range(_N_SPREADS // 2):
+                _spread(cloud, known, 6 * cloud.n_params)
+        else:
+            for _ in range(_N_SPREADS // 3):
+                _spread(cloud, 0, 24 * cloud.n_params)
+        _push(cloud)
+        n_failures += not is_beyond(cloud.angles[history.accepted]).any()
+
+
 def _bridge(cloud: Cloud) -> None:
     """Test the way between accepted points that a gap in some projection divides."""
     rows = np.flatnonzero(cloud.history.accepted)
@@ -218,21 +240,7 @@ def explore(
         for _ in range(_N_SPREADS):
             _spread(cloud, 0, 24 * cloud.n_params)
         volumes = _measure(cloud, 384 * cloud.n_params)
-        _push(cloud)
-        # A push climbs only from the point that holds an end. Other pieces, and other
-        # bulges of this one, are sought from outside the bands.
-        n_failures = 0
-        for _ in range(_MAX_RESTARTS):
-            if len(cloud.angles) > _BUDGET * max(cloud.n_params, 4):
-                break
-            is_beyond, known = _beyond_bands(cloud), len(cloud.angles)
-            _descend(cloud, np.flatnonzero(is_beyond(cloud.angles)), is_beyond)
-            if history.accepted[known:].any():
-                for _ in range(_N_SPREADS // 2):
-                    _spread(cloud, known, 6 * cloud.n_params)
-                _push(cloud)
-            elif (n_failures := n_failures + 1) == 2:
-                break
+        widen(cloud, BUDGET * max(cloud.n_params, 4), restart=True)
         _bridge(cloud)
     for _ in range(_N_DESCENTS):
         _step_down(cloud, np.array([history.best, np.argmin(history.excess)]))

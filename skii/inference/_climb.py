@@ -3,7 +3,8 @@
 Newton's method descends to the pieces of the set. Around each point, a quadratic model of
 the test says where every band would end; the most promising of those places are tested and
 modelled in turn. Only those are simulated. Random steps then follow what the models miss.
-Samples from the models fill the set, and measure it.
+Samples from the models fill the set, and measure it. Sets with long arms or remote specks are
+finished by ``_adaptive``.
 """
 
 from collections.abc import Callable
@@ -13,6 +14,8 @@ from scipy.spatial import cKDTree
 from scipy.special import logsumexp
 
 from .._typing import Array
+from ._adaptive import BUDGET, widen
+from ._cloud import Cloud
 from ._history import History, jacobian, scattered
 from ._layout import Layout
 from ._push import Pusher
@@ -24,6 +27,8 @@ _MAX_DESCENTS, _MAX_RESTARTS = 12, 2
 _GAP = 0.1
 # Above this many parameters random steps find little, and Newton's take their place.
 _FEW = 6
+# Up to this many, a set without specks is round enough for random steps to reach its ends.
+_TAME = 4
 
 
 def _far_apart(places: Array, count: int) -> Array:
@@ -162,12 +167,32 @@ def _restart(terrain: Terrain, pusher: Pusher, places: Array, excess: Array) -> 
         pusher.frames += _descend(terrain, starts, -0.05, pusher.is_beyond)
 
 
+def _budget(n_params: int, has_specks: bool) -> int:
+    """Up to how many points the search goes on with ``widen``; zero if it does not."""
+    if n_params > _TAME:
+        return n_params * BUDGET * (n_params <= _FEW)
+    return n_params * BUDGET // 2 * has_specks
+
+
+def _widen(
+    terrain: Terrain, rng: np.random.Generator, budget: int, restart: bool
+) -> None:
+    """Hand over to models of the tests themselves, which see the critical value's curvature too."""
+    cloud = Cloud(terrain.history, rng)
+    cloud.angles = np.arcsin(terrain.places) * 2 / np.pi
+    widen(cloud, budget, restart)
+    terrain.places = np.sin(np.pi / 2 * cloud.angles)
+
+
 def climb(
     history: History, hints: Array, rng: np.random.Generator, scatter: bool
 ) -> Layout:
     """Search the space from ``hints``, and with ``scatter`` from all over it too."""
     terrain, volumes = Terrain(history), np.empty(0)
-    n = terrain.n_params
+    n, criteria = terrain.n_params, history.test.criteria
+    has_specks = scatter and criteria[0].has_specks
+    if budget := _budget(n, has_specks):
+        history.runner.expect(budget * len(criteria))
     places = np.sin(np.pi / 2 * scattered(n, rng)[: None if scatter else 0])
     places = np.vstack([terrain.to_places(hints), places])
     terrain.test(places[:1])
@@ -181,12 +206,18 @@ def climb(
         if scatter:
             _restart(terrain, pusher, places, excess)
             pusher.run(n_pushes)
-        patience = 6 + 6 * scatter + 7 * max(n - 4, 0) if n <= _FEW else 0
+        patience = 6 + 6 * scatter + 7 * max(n - _TAME, 0) if n <= _FEW else 0
         prospector.run(pusher.frames + pusher.bowls, patience, 2 * patience)
         pusher.misses[:] = 0
         pusher.run(3 if patience else n_pushes)
         volumes = _sample(terrain, pusher.bowls, rng)
-        prospector.run(pusher.frames + pusher.bowls, patience, 5 * patience)
+        if budget:
+            # Restarts need tested points to start from.
+            lowest = np.argsort(excess, kind="stable")[: len(places) // 3 * has_specks]
+            terrain.test(places[lowest])
+            _widen(terrain, rng, budget, scatter)
+        else:
+            prospector.run(pusher.frames + pusher.bowls, patience, 5 * patience)
         _finish(terrain, pusher)
     weights = np.pad(volumes, (0, len(terrain.places) - len(volumes)))
     inside = (

@@ -59,7 +59,9 @@ class LocalModels:
         weights = 1 / (1 + np.abs(self.excess[:, :, None]) + np.abs(change))
         design = weights * _quadratic(offsets @ self.inverse)
         normal = design.swapaxes(1, 2) @ design
-        normal += (1e-7 * normal[:, :1, :1] + 1e-200) * np.eye(n_terms)
+        # Neighbours that all lie on a face say nothing of the slope across it.
+        size = normal[:, range(n_params), range(n_params)].max(axis=1)
+        normal += (1e-7 * size[:, None, None] + 1e-200) * np.eye(n_terms)
         self.fit = np.linalg.solve(normal, design.swapaxes(1, 2) @ (weights * change))
 
     def predict(self, angles: Array) -> Array:

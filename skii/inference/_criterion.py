@@ -63,6 +63,8 @@ class Criterion(ABC):
     usual = 0.0
     #: Whether each point costs so much that a search should make do with few.
     is_costly = False
+    #: Whether the test can keep small, remote pieces of the space that fit badly.
+    has_specks = False
     #: How far the root of the critical value wanders across a set, as a share of itself.
     roughness = 0.06
 

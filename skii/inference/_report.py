@@ -64,6 +64,11 @@ def set_notes(region: ConfidenceSet) -> list[str]:
             "estimates, and forecasts from them, are not to be trusted."
         ]
     notes = ["The set reaches the edge of the searched region."] * region.touches_edge
+    if region.is_searched and len(region.names) > 2:
+        notes.append(
+            "Above two coefficients the search is a heuristic. It can miss parts of the set, "
+            "so intervals and bands can be too short."
+        )
     return [*filter(None, [nearly_empty(region)]), *notes]
 
 
