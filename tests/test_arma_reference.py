@@ -11,9 +11,9 @@ from statsmodels.tsa.arima_process import arma2ma, arma_acovf
 from skii import ARMAIndirectCS, MonteCarloTest, use_numba
 from skii._polynomials import from_partial
 from skii._random import ErrorLaw
-from skii.arma._mixture import alternatives
+from skii.arma._mixture import alternative_coordinates, alternatives
 from skii.arma._process import N_BURN_IN, Process, autoregress
-from skii.arma._space import Order
+from skii.arma._space import ARMASpace, Order
 from skii.auxiliary import Autocorrelation, LongAR, TwoSidedAR
 from skii.datasets import make_arma
 from skii.inputs._options import check_law
@@ -103,6 +103,15 @@ def test_shared_moments_give_the_plain_pvalues(trend, initial, weighting):
         expected.append((1 + np.sum(distances[21:] >= distances[0])) / 40)
     assert len(set(expected)) > 3
     assert model.confidence_set_.pvalues.tolist() == expected
+
+
+@pytest.mark.parametrize(
+    "order", [Order(3, 0), Order(2, 2), Order(1, 2, 0, 2, 0, 1, 4)], ids=str
+)
+def test_the_landmarks_are_the_alternatives(order):
+    points = ARMASpace(order, False, 1).to_points(alternative_coordinates(order, 80))
+    ar, ma = alternatives(order, 80)
+    assert np.allclose(order.expand(points), [np.r_[a, b] for a in ar for b in ma])
 
 
 def covariance(ar, ma, length, initial):

@@ -16,7 +16,7 @@ from ..inference._likelihood_ratio import (
 )
 from ..inference._monte_carlo import MonteCarloTest
 from ..inputs._options import check_memory
-from ._mixture import Mixture, alternatives
+from ._mixture import Mixture, alternative_coordinates, alternatives
 from ._paths import line_paths
 from ._shocks import Source
 from ._space import Order
@@ -111,6 +111,10 @@ class ARMALikelihoodRatio(LikelihoodRatio):
     @property
     def decisive(self) -> float:
         return DECISIVE if self.can_skip else np.inf
+
+    def landmarks(self) -> Array:
+        # The alternatives are sparse above two coefficients, and the test is weakest toward each.
+        return alternative_coordinates(self.order, len(self.samples))
 
     def observe(self, points: Array) -> Array:
         null = forms(*self.order.polynomials(points), *self._design, self.samples)

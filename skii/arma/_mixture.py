@@ -33,14 +33,32 @@ def _spread_partials(n_lags: int, length: int, alone: bool) -> Array:
     return -np.cos(np.pi * shares)
 
 
+def _partials(order: Order, length: int) -> list[list[Array]]:
+    """For the AR parts and then the MA parts, those of the plain and of the seasonal factor."""
+    return [
+        np.split(
+            _spread_partials(n_plain + n_seasonal, length, 0 in order.lags),
+            [n_plain],
+            axis=1,
+        )
+        for n_plain, n_seasonal in zip(order.counts, order.counts[2:])
+    ]
+
+
 def alternatives(order: Order, length: int) -> tuple[Array, Array]:
     """The AR and the MA parts whose product is the set of alternatives."""
-    parts = []
-    for n_plain, n_seasonal in zip(order.counts, order.counts[2:]):
-        partial = _spread_partials(n_plain + n_seasonal, length, 0 in order.lags)
-        plain, seasonal = map(from_partial, np.split(partial, [n_plain], axis=1))
-        parts.append(order.product(-plain, -seasonal))
-    return -parts[0], parts[1]
+    ar, ma = (
+        order.product(-from_partial(plain), -from_partial(seasonal))
+        for plain, seasonal in _partials(order, length)
+    )
+    return -ar, ma
+
+
+def alternative_coordinates(order: Order, length: int) -> Array:
+    """That product, in the coordinates of a search."""
+    (ar, seasonal_ar), (ma, seasonal_ma) = _partials(order, length)
+    i, j = np.indices((len(ar), len(ma))).reshape(2, -1)
+    return np.hstack([ar[i], -ma[j], seasonal_ar[i], -seasonal_ma[j]])
 
 
 class Mixture:

@@ -167,6 +167,15 @@ def _restart(terrain: Terrain, pusher: Pusher, places: Array, excess: Array) -> 
         pusher.frames += _descend(terrain, starts, -0.05, pusher.is_beyond)
 
 
+def _reach_out(terrain: Terrain, centre: Array) -> None:
+    """Test the way from ``centre`` to each of the landmarks that fit best."""
+    history = terrain.history
+    if len(landmarks := history.test.criteria[0].landmarks()):
+        places = terrain.to_places(landmarks)
+        best = np.argsort(history.observe(terrain.to_points(places)), kind="stable")
+        terrain.test(np.linspace(centre, places[best[: 2 * len(centre)]], 7)[2:])
+
+
 def _budget(n_params: int, has_specks: bool) -> int:
     """Up to how many points the search goes on with ``widen``; zero if it does not."""
     if n_params > _TAME:
@@ -198,6 +207,7 @@ def climb(
     terrain.test(places[:1])
     excess = terrain.excess(places[None], places[:1], 0.1 * np.eye(n)[None])[0]
     bowls = _descend(terrain, _starts(places, excess, 3 * n if scatter else 1), -0.3)
+    _reach_out(terrain, bowls.at[0])
     if history.accepted.any():
         pusher, prospector = Pusher(terrain, bowls, rng), Prospector(terrain, rng)
         seeds, n_pushes = np.flatnonzero(history.accepted)[::-1], 6 if n <= _FEW else 12

@@ -105,6 +105,10 @@ class Criterion(ABC):
         """
         return observed / np.maximum(critical, 1e-300) - 1
 
+    def landmarks(self) -> Array:
+        """Search coordinates toward which the set may reach out in long arms."""
+        return np.empty((0, 0))
+
     def describe(self) -> str:
         """The simulations, for a summary."""
         return f"{self.test.n_replications} replications"

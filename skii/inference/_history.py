@@ -69,8 +69,9 @@ class History:
 
 def _rounded(values: Array) -> Array:
     """Rounding error must not steer a search, or its points would change with the kernel."""
-    fraction, exponent = np.frexp(values)
-    return np.ldexp(np.round(fraction, 4), exponent)
+    # On the boundary of the set, an excess is all rounding error.
+    exponent = np.maximum(np.frexp(values)[1], -16)
+    return np.ldexp(np.round(np.ldexp(values, -exponent), 4), exponent)
 
 
 class Bands:
