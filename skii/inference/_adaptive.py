@@ -192,23 +192,20 @@ def _push(cloud: Cloud) -> None:
 def widen(cloud: Cloud, budget: int, restart: bool) -> None:
     """Push the ends of the bands, until twice no other bulge or piece of the set widens them.
 
-    A push climbs only from the point that holds an end. So each round looks elsewhere first: on
-    the outskirts of the set, and with ``restart`` from outside the bands. No round begins once
-    ``budget`` points have been tested.
+    A push climbs only from the point that holds an end. So each round looks elsewhere first:
+    with ``restart`` from outside the bands, and else on the outskirts of the set. No round begins
+    once ``budget`` points have been tested.
     """
     history, n_failures = cloud.history, 0
     _push(cloud)
     while n_failures < 2 and len(cloud.angles) < budget:
-        is_beyond, known = _beyond_bands(cloud), len(cloud.angles)
+        is_beyond, since = _beyond_bands(cloud), len(cloud.angles) * restart
         if restart:
             _descend(cloud, np.flatnonzero(is_beyond(cloud.angles)), is_beyond)
-        if history.accepted[known:].any():
+        if history.accepted[since:].any():
             for _ in range(_N_SPREADS // 2):
-                _spread(cloud, known, 6 * cloud.n_params)
-        else:
-            for _ in range(_N_SPREADS // 3):
-                _spread(cloud, 0, 24 * cloud.n_params)
-        _push(cloud)
+                _spread(cloud, since, (6 if restart else 24) * cloud.n_params)
+            _push(cloud)
         n_failures += not is_beyond(cloud.angles[history.accepted]).any()
 
 

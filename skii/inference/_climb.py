@@ -221,13 +221,13 @@ def climb(
         pusher.misses[:] = 0
         pusher.run(3 if patience else n_pushes)
         volumes = _sample(terrain, pusher.bowls, rng)
+        if n > _TAME or not budget:
+            prospector.run(pusher.frames + pusher.bowls, patience, 5 * patience)
         if budget:
             # Restarts need tested points to start from.
             lowest = np.argsort(excess, kind="stable")[: len(places) // 3 * has_specks]
             terrain.test(places[lowest])
             _widen(terrain, rng, budget, scatter)
-        else:
-            prospector.run(pusher.frames + pusher.bowls, patience, 5 * patience)
         _finish(terrain, pusher)
     weights = np.pad(volumes, (0, len(terrain.places) - len(volumes)))
     inside = (
