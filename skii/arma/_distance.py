@@ -61,20 +61,19 @@ class MomentStatistics:
         self, simulation: Source, sweep: Any, points: Array
     ) -> Iterator[Array]:
         batches = sweep(points, max(_BATCH // simulation.n_paths, 1))
+        # A regression fails as a whole, so its last row tells.
+        last_rows, is_weighted = np.cumsum(self.blocks) - 1, np.any(self.weights != 1)
         for found in starmap(self.plan.statistics, batches):
-            own, points = np.split(points, [found.shape[1]])
+            own, points = points[: found.shape[1]], points[found.shape[1] :]
             # Near several unit roots, moments lose every digit, and a NaN would keep the point.
-            # A regression fails as a whole, so its last row tells.
-            is_lost = np.isnan(found[np.cumsum(self.blocks) - 1]).any(axis=(0, 2))
-            if is_lost.any():
+            if (is_nan := np.isnan(found[last_rows])).any():
+                is_lost = is_nan.any(axis=(0, 2))
                 ar, ma = np.split(own[is_lost], [sweep.n_ar], axis=1)
                 again = simulation.apply(
                     self.plan.of_collinear_paths, simulation.draw(), ar, ma[:, None]
                 )
                 found[:, is_lost] = again[:, 0].swapaxes(0, 1)
-            yield (
-                found if np.all(self.weights == 1) else found * self.weights[..., None]
-            )
+            yield found * self.weights[..., None] if is_weighted else found
 
 
 class PathStatistics:

@@ -27,7 +27,7 @@ class Bank:
         size, terms = len(constraints), moment_terms(constraints, outcomes)
         levels = df / chdtri(df, (rng.permutation(_N_DRAWS) + 0.5) / _N_DRAWS)
         # Each date reads the same shuffled quantiles, from a place of its own.
-        starts = rng.permutation(max(_N_DRAWS, terms.shape[1])) % _N_DRAWS
+        starts = rng.permutation(_N_DRAWS)
         dates = sliding_window_view(np.tile(levels, 2), _N_DRAWS)
         moments = np.zeros((size, size + 1, _N_DRAWS))
         with np.errstate(all="ignore"):
