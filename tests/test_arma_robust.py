@@ -250,6 +250,7 @@ def test_real_series():
     assert -0.2 < bands.min() < bands.max() < 1
 
 
+@pytest.mark.filterwarnings("ignore:.*still growing")
 def test_slivers_of_a_distance_are_reported():
     series = make_arma(150, ar=0.6, random_state=0)
     with pytest.warns(AccuracyWarning, match="slivers.*'likelihood' or 'score'"):

@@ -8,6 +8,7 @@ from statsmodels.tsa.arima_process import arma2ma
 from skii import ARMAIndirectCS, MonteCarloTest
 from skii._polynomials import from_partial
 from skii.datasets import load_us_inflation, make_arma
+from skii.exceptions import AccuracyWarning
 from skii.inference._criterion import Criterion
 from skii.inference._point_test import PointTest
 from skii.inference._runner import running
@@ -37,6 +38,23 @@ class Ellipsoids(Criterion):
 
 class Smooth(Ellipsoids):
     observes_alone = True
+
+
+class Ring(Ellipsoids):
+    """Keeps the points within 0.002 of a circle, of which a local model sees only a short arc."""
+
+    def statistics(self, points):
+        radius = np.linalg.norm(points[:, :2], axis=1, keepdims=True)
+        observed = ((radius - 0.7) ** 2 + points[:, 2:] ** 2) / 0.002**2
+        return observed, super().statistics(points)[1]
+
+
+class Growing(Ellipsoids):
+    """A ball that swells with each batch of points, so that no search can settle."""
+
+    def statistics(self, points):
+        self.root = self.root * 0.997
+        return super().statistics(points)
 
 
 def find(centres, root, kind=Ellipsoids, **options):
@@ -100,6 +118,16 @@ def test_adaptive_search_finds_two_tilted_pieces(n_params, kind):
     assert len(region.intervals("x0")) == 2
     ball = {2: np.pi, 3: 4 * np.pi / 3, 4: np.pi**2 / 2, 5: 8 * np.pi**2 / 15}[n_params]
     assert region.volume == pytest.approx(2 * ball / abs(np.linalg.det(root)), rel=0.2)
+
+
+def test_the_search_goes_all_the_way_round_a_thin_ring():
+    bounds = find([[0, 0, 0]], np.eye(3), Ring).confidence_set.bounds()
+    assert bounds == pytest.approx(np.outer([0.702, 0.702, 0.002], [-1, 1]), rel=0.02)
+
+
+def test_a_search_that_ends_while_the_set_grows_says_so():
+    with pytest.warns(AccuracyWarning, match="still growing.*too short"):
+        find([[0, 0, 0]], 8 * np.eye(3), Growing)
 
 
 @pytest.mark.parametrize("adaptive", [False, True])

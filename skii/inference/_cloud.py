@@ -1,117 +1,143 @@
-"""Scattered tested points, with local models of the statistic around them.
+"""The scattered points that a search in many dimensions has tested, and the set that they make.
 
-Points are held as angles, ``coordinate = sin(angle)``, which gives more room to the
-edges of the box, where lag polynomials change fastest.
+A point has two sets of coordinates in the box [-1, 1]. Its *place* is its search coordinates,
+scaled. Its *angles*, with ``place = sin(angle * pi / 2)``, give more room to the faces of the
+box, where lag polynomials change fastest.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy.spatial import cKDTree
+from scipy.special import logsumexp
+from scipy.stats import qmc
 
 from .._typing import Array
-from ._history import History
+from ._history import History, jacobian
+from ._layout import Layout
 
-_N_MOVES = 48
-_DAMPINGS = np.array([1e-3, 0.03, 0.3, 3.0])
+# Accepted values further apart than this share of their range are separate intervals.
+_GAP = 0.1
+
+
+def places_of(angles: Array) -> Array:
+    return np.sin(np.pi / 2 * angles)
+
+
+def angles_of(places: Array) -> Array:
+    return np.arcsin(places) * 2 / np.pi
 
 
 class Cloud:
-    """The history of a search, in angles scaled to the box [-1, 1]."""
+    """``places`` and ``angles`` have a row for each point of the history."""
 
     def __init__(self, history: History, rng: np.random.Generator) -> None:
         self.history, self.rng = history, rng
         self.low, self.high = history.space.box.T
         self.n_params = len(self.low)
-        self.angles = np.empty((0, self.n_params))
+        self.places, self.angles = np.empty((2, 0, self.n_params))
+        self._volumes = np.empty(0)
 
-    def to_points(self, angles: Array) -> Array:
-        share = (1 + np.sin(np.pi / 2 * angles)) / 2
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def to_points(self, places: Array) -> Array:
+        share = (1 + places.reshape(-1, self.n_params)) / 2
         coordinates = np.minimum(self.low + share * (self.high - self.low), self.high)
         return self.history.space.to_points(coordinates)
 
-    def to_angles(self, coordinates: Array) -> Array:
+    def to_places(self, coordinates: Array) -> Array:
         share = np.clip((coordinates - self.low) / (self.high - self.low), 0, 1)
-        return np.arcsin(2 * share - 1) * 2 / np.pi
+        return 2 * share - 1
 
-    def visit(self, angles: Array) -> Array:
+    def test(self, places: Array) -> Array:
         """Test points, and return their rows in the history."""
-        self.history.visit(self.to_points(angles))
-        self.angles = np.concatenate([self.angles, angles])
-        return np.arange(len(self.angles) - len(angles), len(self.angles))
+        places = places.reshape(-1, self.n_params)
+        self.history.visit(self.to_points(places))
+        self.places = np.concatenate([self.places, places])
+        self.angles = np.concatenate([self.angles, angles_of(places)])
+        return np.arange(len(self) - len(places), len(self))
 
+    def scatter(self, n_doublings: int = 0) -> Array:
+        """Starting places from all over the box, many of them on its faces.
 
-class LocalModels:
-    """Quadratic fits of the excess around some tested points.
-
-    Each works in units in which its neighbours have unit spread, so that moves follow
-    ridges, and shrink as the points crowd.
-    """
-
-    def __init__(self, cloud: Cloud, centres: Array) -> None:
-        self.rng, n_params = cloud.rng, cloud.n_params
-        self.origin = cloud.angles[centres, None, :]
-        self.excess = cloud.history.excess[centres, None]
-        n_terms = n_params * (n_params + 3) // 2
-        _, near = cKDTree(cloud.angles).query(self.origin[:, 0], 2 * n_terms + 6)
-        offsets = cloud.angles[near] - self.origin
-        self.root = root_covariance(offsets)
-        self.inverse = np.linalg.inv(self.root)
-        change = (cloud.history.excess[near] - self.excess)[:, :, None]
-        weights = 1 / (1 + np.abs(self.excess[:, :, None]) + np.abs(change))
-        design = weights * _quadratic(offsets @ self.inverse)
-        normal = design.swapaxes(1, 2) @ design
-        # Neighbours that all lie on a face say nothing of the slope across it.
-        size = normal[:, range(n_params), range(n_params)].max(axis=1)
-        normal += (1e-7 * size[:, None, None] + 1e-200) * np.eye(n_terms)
-        self.fit = np.linalg.solve(normal, design.swapaxes(1, 2) @ (weights * change))
-
-    def predict(self, angles: Array) -> Array:
-        """The excess at angles of shape (n_centres, n_moves, n_params)."""
-        standard = (angles - self.origin) @ self.inverse
-        return self.excess + (_quadratic(standard) @ self.fit)[..., 0]
-
-    def place(self, moves: Array) -> Array:
-        return np.clip(self.origin + moves @ self.root, -1, 1)
-
-    def random_moves(self, scale: Array) -> Array:
-        """Moves of all lengths up to about ``scale``, which is one for each centre."""
-        shape = (len(self.origin), _N_MOVES)
-        lengths = scale[:, None, None] * self.rng.uniform(size=(*shape, 1))
-        return lengths * self.rng.standard_normal((*shape, self.origin.shape[2]))
-
-    def newton_moves(self, limit: Array, pull: Array | None = None) -> Array:
-        """Damped steps that lower the excess, no longer than ``limit``.
-
-        With ``pull``, a gradient in angles, they instead go as far along it as the
-        model allows while keeping the excess below zero.
+        Tests have little power near a unit root, so slivers of the set lie there, and they often
+        hold the ends of bands.
         """
-        n_params = self.origin.shape[2]
-        hessian = np.zeros((len(self.fit), n_params, n_params))
-        first, second = np.triu_indices(n_params)
-        hessian[:, first, second] = self.fit[:, n_params:, 0]
-        values, vectors = np.linalg.eigh(hessian + hessian.swapaxes(1, 2))
-        slope = self.fit[:, :n_params].swapaxes(1, 2) @ vectors
-        size = np.linalg.norm(slope, axis=2, keepdims=True) + 1e-100
-        curvature = np.abs(values)[:, None] + size * _DAMPINGS[:, None]
-        steps = -slope / curvature
-        if pull is not None:
-            along = pull[:, None] @ self.root.swapaxes(1, 2) @ vectors / curvature
-            depth = -(steps * slope).sum(axis=2) - 2 * self.excess
-            reach = np.maximum(depth, 0) / ((along**2 * curvature).sum(axis=2) + 1e-200)
-            steps = steps + 0.99 * np.sqrt(reach)[..., None] * along
-        lengths = np.linalg.norm(steps, axis=2, keepdims=True) + 1e-100
-        steps *= np.minimum(1, 1.5 * limit[:, None, None] / lengths)
-        return steps @ vectors.swapaxes(1, 2)
+        n = self.n_params
+        sobol = qmc.Sobol(n, seed=self.rng).random_base2(min(7 + n, 11) + n_doublings)
+        angles = np.clip((1 + 2 / max(n, 3)) * (2 * sobol - 1), -1, 1)
+        return places_of(np.unique(angles, axis=0))
+
+    def measure(
+        self,
+        draws: Array,
+        n_draws: float,
+        means: Array,
+        roots: Array,
+        to_places: Callable[[Array], Array] = np.asarray,
+    ) -> None:
+        """Test ``draws``, and let them stand for the volume of the set.
+
+        They are those of ``n_draws`` that could lie in it, from an even mixture of normal laws
+        with covariances R'R.
+        """
+        rows = self.test(to_places(draws))
+        standard = (draws - means[:, None]) @ np.linalg.inv(roots)
+        kernels = -(standard**2).sum(axis=2) / 2 - np.linalg.slogdet(roots)[1][:, None]
+        density = (
+            np.exp(logsumexp(kernels, axis=0))
+            / len(means)
+            / (2 * np.pi) ** (self.n_params / 2)
+        )
+        self._volumes = np.zeros(len(self))
+        self._volumes[rows] = jacobian(
+            lambda at: self.to_points(to_places(at)), draws
+        ) / (n_draws * density)
+
+    def bridge(self) -> None:
+        """Test the way between accepted points that a gap in some projection divides."""
+        history = self.history
+        for axis in range(self.n_params):
+            rows = np.flatnonzero(history.accepted)
+            rows = rows[np.argsort(history.points[rows, axis])]
+            steps = np.diff(history.points[rows, axis])
+            for gap in np.flatnonzero(steps > _GAP * steps.sum()):
+                below, above = np.split(self.places[rows], [gap + 1])
+                distance, nearest = cKDTree(below).query(above)
+                ends = below[nearest[distance.argmin()]], above[distance.argmin()]
+                self.test(
+                    np.linspace(*ends, 3 + int(4 * steps[gap] / _GAP / steps.sum()))[
+                        1:-1
+                    ]
+                )
+
+    def layout(self) -> Layout:
+        points, accepted = self.history.points, self.history.accepted
+        return Layout(
+            np.pad(self._volumes, (0, len(self) - len(self._volumes))),
+            points
+            + _GAP * np.ptp(points[accepted] if accepted.any() else points, axis=0),
+            np.any(np.abs(self.angles) > 0.99, axis=1),
+        )
 
 
-def root_covariance(offsets: Array) -> Array:
-    """R with R'R the second moments of the offsets, kept from collapsing."""
-    moments = offsets.swapaxes(1, 2) @ offsets / offsets.shape[1]
-    floor = 1e-3 * np.trace(moments, axis1=1, axis2=2)[:, None, None] + 1e-12
-    return np.linalg.cholesky(moments + floor * np.eye(offsets.shape[2])).swapaxes(1, 2)
+def far_apart(angles: Array, count: int, first: int = 0) -> Array:
+    """Rows chosen one by one, each as far as possible from those before."""
+    chosen, distance = [first][: min(len(angles), count)], np.full(len(angles), np.inf)
+    for _ in range(min(count, len(angles)) - 1):
+        distance = np.minimum(
+            distance, ((angles - angles[chosen[-1]]) ** 2).sum(axis=1)
+        )
+        chosen.append(int(np.argmax(distance)))
+    return np.array(chosen, dtype=int)
 
 
-def _quadratic(offsets: Array) -> Array:
-    first, second = np.triu_indices(offsets.shape[-1])
-    return np.concatenate(
-        [offsets, offsets[..., first] * offsets[..., second]], axis=-1
-    )
+def starts(angles: Array, excess: Array, count: int) -> Array:
+    """Rows of the lowest local minima, and of others from all over the low ground."""
+    order = np.argsort(excess, kind="stable")
+    angles = angles[order]
+    n_near = min(2 * angles.shape[1] + 2, len(angles))
+    near = cKDTree(angles).query(angles, [*range(1, n_near + 1)])[1]
+    minima = np.flatnonzero(near.min(axis=1) == np.arange(len(angles)))[:count]
+    return order[np.union1d(minima, far_apart(angles[excess[order] < 1], 2 * count))]

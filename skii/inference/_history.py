@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.stats import qmc
 
 from .._typing import Array
 from ._monte_carlo import is_kept
@@ -96,18 +95,6 @@ class Bands:
         return (np.maximum(values - self.high, self.low - values) / self.widths).max(
             axis=1, initial=0
         )
-
-
-def scattered(n_params: int, rng: np.random.Generator) -> Array:
-    """Starting places in [-1, 1]^n, many of them on its faces.
-
-    Tests have little power near a unit root, so slivers of the set lie there, and they often
-    hold the ends of bands.
-    """
-    sobol = qmc.Sobol(n_params, seed=rng).random_base2(min(7 + n_params, 11))
-    return np.unique(
-        np.clip((1 + 1.5 / max(n_params, 3)) * (2 * sobol - 1), -1, 1), axis=0
-    )
 
 
 def jacobian(transform: Callable[[Array], Array], at: Array) -> Array:

@@ -25,11 +25,9 @@ _SAME = 0.25
 class Pusher:
     """Moves the ends of the targets' ranges outward, from accepted points with a bowl."""
 
-    def __init__(
-        self, terrain: Terrain, bowls: Bowls, rng: np.random.Generator
-    ) -> None:
-        n, self.terrain, self.rng = terrain.n_params, terrain, rng
-        self.directions = np.c_[np.ones(n), rng.standard_normal((n, 2 * n - 1))]
+    def __init__(self, terrain: Terrain, bowls: Bowls) -> None:
+        n, self.terrain, self.rng = terrain.n_params, terrain, terrain.rng
+        self.directions = np.c_[np.ones(n), self.rng.standard_normal((n, 2 * n - 1))]
         n_targets = self.targets(bowls.at[:1]).shape[1] // 2
         self.least = np.tile(
             np.repeat([_GAIN, _ROUGH_GAIN], [n_targets - 2 * n, 2 * n]), 2
@@ -107,7 +105,7 @@ class Pusher:
         k, ends = np.append(k[own], rivals[rival]), np.append(ends[own], others[rival])
         if not len(k):
             return False
-        known = len(terrain.places)
+        known = len(terrain)
         reached = self._move(k, ends)
         self.add(
             reached[len(own) :][

@@ -20,6 +20,7 @@ from ._monte_carlo import is_kept
 from ._point_test import PointTest, warn_of_failures
 from ._runner import Runner
 from ._space import Space, snap_to_unit
+from ._terrain import Terrain
 
 MAX_POINTS = 2_000_000
 
@@ -117,11 +118,13 @@ def search(
         count = 600 * n_params if criterion.observes_alone else 9000
         runner.expect(len(test.criteria) * (1000 if only_best else count))
         rng = generator(criterion.seed, Stream.SEARCH, 0, attempt)
+        cloud = Terrain(history, rng)
         if criterion.observes_alone and len(hints):
-            layout = climb(history, hints, rng, not has_one_piece)
+            climb(cloud, hints, not has_one_piece)
         else:
-            layout = explore(history, hints, rng, only_best)
-        method = f"adaptive, {history.n_rounds} rounds"
+            explore(cloud, hints, only_best)
+        cloud.bridge()
+        layout, method = cloud.layout(), f"adaptive, {history.n_rounds} rounds"
     else:
         runner.expect(len(test.criteria) * (200 if n_params == 1 else 1100))
         layout = follow(history, hints, only_best, polish=not criterion.observes_alone)

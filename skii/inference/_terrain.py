@@ -1,13 +1,11 @@
-"""Quadratic models of a test's excess, for the search in many dimensions.
-
-Points are held as places: search coordinates scaled to the box [-1, 1].
-"""
+"""Quadratic models of a test's excess, in places, by differences of its observed statistic."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._typing import Array
+from ._cloud import Cloud
 from ._history import History
 
 # The step of the differences, in units of the set's local radius. It is long enough to
@@ -83,38 +81,19 @@ class Bowls:
         return steps
 
 
-class Terrain:
-    """The excess of a test whose observed statistic costs little.
+class Terrain(Cloud):
+    """The cloud of a test whose observed statistic costs little.
 
     The critical value is interpolated from the tests so far. That only steers: the history
     holds real tests alone.
     """
 
-    def __init__(self, history: History) -> None:
-        self.history = history
-        self.low, self.high = history.space.box.T
-        self.n_params = n = len(self.low)
-        self.places = np.empty((0, n))
+    def __init__(self, history: History, rng: np.random.Generator) -> None:
+        super().__init__(history, rng)
+        n = self.n_params
         unit, self._pairs = np.eye(n), np.triu_indices(n, 1)
         self._stencil = _STEP * np.vstack(
             [np.zeros(n), unit, -unit, unit[self._pairs[0]] + unit[self._pairs[1]]]
-        )
-
-    def to_points(self, places: Array) -> Array:
-        share = (1 + places.reshape(-1, self.n_params)) / 2
-        coordinates = np.minimum(self.low + share * (self.high - self.low), self.high)
-        return self.history.space.to_points(coordinates)
-
-    def to_places(self, coordinates: Array) -> Array:
-        share = np.clip((coordinates - self.low) / (self.high - self.low), 0, 1)
-        return 2 * share - 1
-
-    def test(self, places: Array) -> Array:
-        """Test points, and return their rows in the history."""
-        self.history.visit(self.to_points(places))
-        self.places = np.concatenate([self.places, places.reshape(-1, self.n_params)])
-        return np.arange(
-            len(self.places) - places.size // self.n_params, len(self.places)
         )
 
     def excess(self, places: Array, at: Array, frame: Array) -> Array:
