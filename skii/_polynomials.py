@@ -5,6 +5,8 @@ from scipy.signal import lfilter
 
 from ._typing import Array
 
+_ROWS_AT_ONCE = 64
+
 
 def from_partial(partial: Array) -> Array:
     """Coefficients from partial autocorrelations (Durbin-Levinson).
@@ -67,29 +69,34 @@ def half_life(ar: Array, ma: Array) -> Array:
     Between whole horizons the decay is taken as geometric, so an AR(1) gives
     log(1/2) / log|ar|. So it is past the last horizon that is computed.
     """
-    horizon = 24 + 4 * max(ar.shape[1], ma.shape[1])
-    lives, left = np.empty(len(ar)), np.arange(len(ar))
-    sizes = np.abs(impulse_response(ar, ma, horizon - 1))
-    while True:
-        earlier, later = (part.max(axis=1) for part in np.split(sizes, 4, axis=1)[2:])
-        last = horizon - 1 - np.argmax(sizes[:, ::-1] >= 0.5, axis=1)
-        pair = np.take_along_axis(
-            sizes, np.minimum(last[:, None] + [0, 1], horizon - 1), 1
+    return _half_life(
+        ar, ma, impulse_response(ar, ma, 23 + 4 * max(ar.shape[1], ma.shape[1]))
+    )
+
+
+def _half_life(ar: Array, ma: Array, responses: Array) -> Array:
+    """From these responses, or from longer ones where they have not died out."""
+    sizes, horizon = np.abs(responses), responses.shape[1]
+    earlier, later = (part.max(axis=1) for part in np.split(sizes, 4, axis=1)[2:])
+    last = horizon - 1 - np.argmax(sizes[:, ::-1] >= 0.5, axis=1)
+    pair = np.take_along_axis(sizes, np.minimum(last[:, None] + [0, 1], horizon - 1), 1)
+    with np.errstate(all="ignore"):
+        crossing = last + np.log(2 * pair[:, 0]) / np.log(pair[:, 0] / pair[:, 1])
+        rate = np.log(earlier / later) / (horizon / 4)
+        beyond = np.where(
+            rate > 1e-11, 0.75 * horizon + np.log(2 * later) / rate, np.inf
         )
-        with np.errstate(all="ignore"):
-            crossing = last + np.log(2 * pair[:, 0]) / np.log(pair[:, 0] / pair[:, 1])
-            rate = np.log(earlier / later) / (horizon / 4)
-            beyond = np.where(
-                rate > 1e-11, 0.75 * horizon + np.log(2 * later) / rate, np.inf
-            )
-        lives[left] = np.where(later < 0.5, crossing, beyond)
+    lives = np.where(later < 0.5, crossing, beyond)
+    # A single real root, which is all that an ARMA(1, q) has, decays geometrically.
+    if ar.shape[1] > 1 and horizon <= 1500:
         is_settled = (later < 0.5) & (later <= earlier + 1e-9)
-        # A single real root, which is all that an ARMA(1, q) has, decays geometrically.
-        left = left[~is_settled & (ar.shape[1] > 1) & np.isfinite(later)]
-        if not len(left) or horizon > 1500:
-            return lives
-        horizon *= 6
-        impulse = np.eye(1, horizon)[0]
-        sizes = np.abs(
-            [lfilter(np.append(1, ma[k]), np.append(1, -ar[k]), impulse) for k in left]
+        left, impulse = (
+            np.flatnonzero(~is_settled & np.isfinite(later)),
+            np.eye(1, 6 * horizon)[0],
         )
+        tops, bottoms = with_leading_one(ma), with_leading_one(-ar)
+        for start in range(0, len(left), _ROWS_AT_ONCE):
+            rows = left[start : start + _ROWS_AT_ONCE]
+            longer = np.array([lfilter(tops[k], bottoms[k], impulse) for k in rows])
+            lives[rows] = _half_life(ar[rows], ma[rows], longer)
+    return lives
