@@ -66,7 +66,7 @@ class Criterion(ABC):
     #: Whether the test can keep small, remote pieces of the space that fit badly.
     has_specks = False
     #: How far the root of the critical value wanders across a set, as a share of itself.
-    roughness = 0.06
+    roughness = 0.08
 
     def __init__(self, test: MonteCarloTest, seed: int) -> None:
         self.test = test
@@ -272,7 +272,7 @@ _compiled_distances = compiled(_squared_distances_loops, sums=True)(_squared_dis
 class Score(Criterion):
     """A quadratic form S' G^-1 S in as many moments as there are parameters."""
 
-    observes_alone, roughness = True, 0.04
+    observes_alone, roughness = True, 0.06
     directions: Callable[[Array], Array] | None = None
     aim_weight = 1.0
 

@@ -11,7 +11,7 @@ from ._profile import Places, Profile
 
 # The search goes on while it could widen a band by these shares: at the ends of a line,
 # and by a new line.
-_END_GAIN, _LINE_GAIN = 0.006, 0.012
+_END_GAIN, _LINE_GAIN = 0.005, 0.009
 # The spacing of lines, as a share of a piece's extent: anywhere, where its outline bends or
 # its pieces merge, and at its tips.
 _SPACING, _FORK, _TIP = 1 / 9, 1 / 24, 1 / 60
