@@ -5,7 +5,6 @@ Arrays hold paths along their last axis, so that every step is one vector operat
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -322,14 +321,35 @@ class MomentPlan:
     def of_collinear_paths(self, paths: Array) -> Array:
         """The same by QR, which is far slower, but loses only half as many digits."""
         result, rows = self.of_paths(paths), slice(0, 0)
+        roots = {
+            span: _triangle(
+                sliding_window_view(paths, span + 1, axis=0).transpose(2, 0, 1)[::-1]
+            )
+            for span, window in self.windows.items()
+            if window.targets
+        }
         for request in self.requests:
             rows = slice(rows.stop, rows.stop + len(request.keep))
             if request.target is not None:
-                windows = sliding_window_view(paths.T, request.span + 1, axis=1)
                 lags = [lag for lag in range(request.span + 1) if lag != request.target]
-                root: Any = np.linalg.qr(
-                    windows[..., ::-1][..., [*lags, request.target]], "r"
-                )
-                fit = np.linalg.pinv(root[..., :-1]) @ root[..., -1:]
-                result[rows] = fit[:, np.searchsorted(lags, request.keep), 0].T
+                *columns, fit = _triangle(roots[request.span][[*lags, request.target]])
+                for k in reversed(range(len(lags))):
+                    fit[k] /= columns[k][k]
+                    fit[:k] -= fit[k] * columns[k][:k]
+                result[rows] = fit[np.searchsorted(lags, request.keep)]
         return result
+
+
+def _triangle(columns: Array) -> Array:
+    """The columns of R in a QR factorisation, by modified Gram-Schmidt.
+
+    Shape (n_columns, n_rows, n_paths) to (n_columns, n_columns, n_paths).
+    """
+    columns = columns.copy()
+    root = np.zeros((len(columns), len(columns), columns.shape[2]))
+    for k, column in enumerate(columns):
+        products = np.einsum("tp,ctp->cp", column, columns[k:])
+        root[k:, k] = products / np.sqrt(products[0])
+        for later, share in zip(columns[k + 1 :], products[1:] / products[0]):
+            later -= share * column
+    return root

@@ -11,13 +11,11 @@ import numpy as np
 
 from .._typing import Array
 from ._cloud import angles_of, far_apart, starts
-from ._prospect import prospect
+from ._prospect import MOST_PARAMS, prospect
 from ._push import Pusher
 from ._terrain import FRACTIONS, Bowls, Terrain
 
 _MAX_DESCENTS, _MAX_RESTARTS = 12, 2
-# Above this many parameters random steps find little, and Newton's take their place.
-_FEW = 6
 
 
 def _descend(
@@ -142,18 +140,18 @@ def climb(terrain: Terrain, hints: Array, scatter: bool) -> None:
     _reach_out(terrain, bowls.at[0])
     if not history.accepted.any():
         return
-    pusher, n_pushes = Pusher(terrain, bowls), 6 if n <= _FEW else 12
+    pusher, n_pushes = Pusher(terrain, bowls), 6 if n <= MOST_PARAMS else 12
     seeds = np.flatnonzero(history.accepted)[::-1]
     pusher.add(seeds[far_apart(terrain.angles[seeds], 10 * n)])
     pusher.run(n_pushes)
     if scatter:
         _restart(terrain, pusher, places, excess)
         pusher.run(n_pushes)
-    if n <= _FEW:
+    if n <= MOST_PARAMS:
         # Scouts need tested points to start from.
         terrain.test(places[np.argsort(excess, kind="stable")[: 300 * n * has_specks]])
         prospect(terrain, scatter)
     pusher.misses[:] = 0
-    pusher.run(3 if n <= _FEW else n_pushes)
+    pusher.run(3 if n <= MOST_PARAMS else n_pushes)
     _sample(terrain, pusher.bowls)
     _snap(terrain, pusher)

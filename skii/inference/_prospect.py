@@ -11,9 +11,12 @@ import numpy as np
 from .._typing import Array
 from ..exceptions import AccuracyWarning, _warn
 from ._cloud import Cloud, places_of
+from ._criterion import Criterion
 from ._history import Bands
 from ._local import LocalModels
 
+#: Above this many parameters random steps find little, and Newton's take their place.
+MOST_PARAMS = 6
 # The least number of tries, by whether a criterion observes alone, and whether it has specks.
 _TRIES = {
     (True, False): 900,
@@ -23,7 +26,7 @@ _TRIES = {
 }
 # If the latter half of the tries widened a band by the first share, there are up to half as many
 # again. If it ends above the second, the user is told.
-_NEWS, _UNSETTLED = 0.02, 0.05
+_NEWS, _UNSETTLED = 0.02, 0.1
 # The range of the prices, and the price within the set. A move pays at least _MOVE_PRICE.
 _PRICES, _INNER_PRICE, _MOVE_PRICE = (0.015, 1.2), 0.03, 0.7
 # Passing an end counts up to this share of its band, and a move aims this far inside the set.
@@ -149,15 +152,20 @@ class _Prospector:
         self.lead = np.append(self.lead, self._lead(self._targets(new)))
 
 
+def least_tries(criterion: Criterion, n_params: int, scatter: bool) -> int:
+    """How many points ``prospect`` tests if the bands settle soon."""
+    least = _TRIES[criterion.observes_alone, scatter and criterion.has_specks]
+    return max(least, 4 * n_params**5 // 5) if n_params <= MOST_PARAMS else 0
+
+
 def prospect(cloud: Cloud, scatter: bool) -> None:
     """Widen the bands of a set that is not empty; with ``scatter``, seek other pieces too."""
-    history, criterion = cloud.history, cloud.history.test.criteria[0]
-    least = _TRIES[criterion.observes_alone, scatter and criterion.has_specks]
-    least = max(least, 4 * cloud.n_params**5 // 5)
+    criteria = cloud.history.test.criteria
+    least = least_tries(criteria[0], cloud.n_params, scatter)
     # Rounds cost time of their own, but tries within one cannot learn from each other.
     count, prospector = max(48, least // 100), _Prospector(cloud)
     past, late = [prospector.bands], 0.0
-    history.runner.expect(least * len(history.test.criteria))
+    cloud.history.runner.expect(5 * least // 4 * len(criteria))
     for k in range(3 * least // 2 // count):
         if scatter and k % _WALK == 0:
             prospector.send_scouts(count // 4)
@@ -168,10 +176,12 @@ def prospect(cloud: Cloud, scatter: bool) -> None:
         if (k + 1) * count >= least and late < _NEWS:
             return
     if late > _UNSETTLED:
+        other = (
+            ", or auxiliary='likelihood', whose sets are smoother"
+            * criteria[0].has_specks
+        )
         _warn(
-            f"The search ended while the set was still growing: its latter half found "
-            f"{late:.0%} of one interval or band. These are likely too short. Use fewer "
-            "coefficients, or auxiliary='likelihood' if the model has it: those sets have the "
-            "fewest remote specks.",
+            f"The search ended while the set was still growing: {late:.0%} of one band was found "
+            f"late. Intervals and bands are likely too short. Use fewer coefficients{other}.",
             AccuracyWarning,
         )

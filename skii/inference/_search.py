@@ -18,6 +18,7 @@ from ._follow import follow
 from ._history import History
 from ._monte_carlo import is_kept
 from ._point_test import PointTest, warn_of_failures
+from ._prospect import least_tries
 from ._runner import Runner
 from ._space import Space, snap_to_unit
 from ._terrain import Terrain
@@ -115,7 +116,8 @@ def search(
         history.visit(points, steer=False)
         method = "the given grid"
     elif adaptive or n_params > 2:
-        count = 600 * n_params if criterion.observes_alone else 9000
+        count = n_params * (200 if criterion.observes_alone else 1400)
+        count += least_tries(criterion, n_params, not has_one_piece)
         runner.expect(len(test.criteria) * (1000 if only_best else count))
         rng = generator(criterion.seed, Stream.SEARCH, 0, attempt)
         cloud = Terrain(history, rng)
@@ -126,7 +128,7 @@ def search(
         cloud.bridge()
         layout, method = cloud.layout(), f"adaptive, {history.n_rounds} rounds"
     else:
-        runner.expect(len(test.criteria) * (200 if n_params == 1 else 1100))
+        runner.expect(len(test.criteria) * (200 if n_params == 1 else 1200))
         layout = follow(history, hints, only_best, polish=not criterion.observes_alone)
         method = f"along the boundary, {history.n_rounds} rounds"
     warn_of_failures(history.failed[:, None])
