@@ -33,8 +33,10 @@ def _step_down(cloud: Cloud, walkers: Array) -> Array:
 
 def _descend(cloud: Cloud) -> None:
     """Walk downhill to the pieces of the set. The walks that lag behind are given up."""
-    history = cloud.history
-    walkers = starts(cloud.angles, history.excess, 4 * cloud.n_params)
+    history, count = cloud.history, 4 * cloud.n_params
+    walkers = starts(
+        cloud.angles, history.excess, count, count, np.quantile(history.excess, 1 / 3)
+    )
     for attempt in range(3 * _N_DESCENTS):
         walkers = walkers[~history.accepted[walkers]]
         if not len(walkers) or (attempt >= _N_DESCENTS and history.accepted.any()):

@@ -111,7 +111,9 @@ def _restart(terrain: Terrain, pusher: Pusher, places: Array, excess: Array) -> 
         if not len(left := left[pusher.is_beyond(places[left])]):
             return
         rows = left[
-            starts(angles_of(places[left]), excess[left], count)[: 3 * count // 2]
+            starts(angles_of(places[left]), excess[left], count, 2 * count)[
+                : 3 * count // 2
+            ]
         ]
         left = np.setdiff1d(left, rows)
         pusher.frames += _descend(terrain, places[rows], -0.05, pusher.is_beyond)
@@ -135,7 +137,8 @@ def climb(terrain: Terrain, hints: Array, scatter: bool) -> None:
         places = np.vstack([places, terrain.scatter(3 * has_specks)])
     terrain.test(places[:1])
     excess = terrain.excess(places[None], places[:1], 0.1 * np.eye(n)[None])[0]
-    rows = starts(angles_of(places), excess, 3 * n if scatter else 1)
+    count = 3 * n if scatter else 1
+    rows = starts(angles_of(places), excess, count, 2 * count)
     bowls = _descend(terrain, places[rows], -0.3)
     _reach_out(terrain, bowls.at[0])
     if not history.accepted.any():

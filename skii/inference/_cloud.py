@@ -133,11 +133,13 @@ def far_apart(angles: Array, count: int, first: int = 0) -> Array:
     return np.array(chosen, dtype=int)
 
 
-def starts(angles: Array, excess: Array, count: int) -> Array:
-    """Rows of the lowest local minima, and of others from all over the low ground."""
+def starts(
+    angles: Array, excess: Array, n_minima: int, n_others: int, low: float = 1
+) -> Array:
+    """Rows of the lowest local minima, and of others from wherever the excess is ``low``."""
     order = np.argsort(excess, kind="stable")
     angles = angles[order]
     n_near = min(2 * angles.shape[1] + 2, len(angles))
     near = cKDTree(angles).query(angles, [*range(1, n_near + 1)])[1]
-    minima = np.flatnonzero(near.min(axis=1) == np.arange(len(angles)))[:count]
-    return order[np.union1d(minima, far_apart(angles[excess[order] < 1], 2 * count))]
+    minima = np.flatnonzero(near.min(axis=1) == np.arange(len(angles)))[:n_minima]
+    return order[np.union1d(minima, far_apart(angles[excess[order] <= low], n_others))]
