@@ -1,7 +1,7 @@
 """The search in many dimensions for any statistic, however ragged. It tests every point it tries.
 
 It scatters points over the box, descends from several of them to find separate
-pieces, and spreads over what it has accepted.
+pieces, and spreads over what it has accepted. ``_prospect`` then finds the ends of the bands.
 """
 
 import numpy as np

@@ -2,7 +2,8 @@
 
 Newton's method descends to the pieces of the set. Around each point, a quadratic model of
 the test says where every band would end; the most promising of those places are tested and
-modelled in turn. Only those are simulated. Samples from the models fill the set, and measure it.
+modelled in turn. Only those are simulated. ``_prospect`` then finds what the models miss.
+Samples from the models fill the set, and measure it.
 """
 
 from collections.abc import Callable
@@ -110,11 +111,8 @@ def _restart(terrain: Terrain, pusher: Pusher, places: Array, excess: Array) -> 
     for _ in range(_MAX_RESTARTS):
         if not len(left := left[pusher.is_beyond(places[left])]):
             return
-        rows = left[
-            starts(angles_of(places[left]), excess[left], count, 2 * count)[
-                : 3 * count // 2
-            ]
-        ]
+        chosen = starts(angles_of(places[left]), excess[left], count, 2 * count)
+        rows = left[chosen[: 3 * count // 2]]
         left = np.setdiff1d(left, rows)
         pusher.frames += _descend(terrain, places[rows], -0.05, pusher.is_beyond)
 

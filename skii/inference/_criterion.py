@@ -63,7 +63,7 @@ class Criterion(ABC):
     usual = 0.0
     #: Whether each point costs so much that a search should make do with few.
     is_costly = False
-    #: Whether the test can keep small, remote pieces of the space that fit badly.
+    #: Whether the test can keep small, remote pieces of the space, so that a search tries more.
     has_specks = False
     #: How far the root of the critical value wanders across a set, as a share of itself.
     roughness = 0.08

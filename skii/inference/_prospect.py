@@ -24,16 +24,17 @@ _TRIES = {
     (False, False): 2400,
     (False, True): 15000,
 }
-# If the latter half of the tries widened a band by the first share, there are up to half as many
-# again. If it ends above the second, the user is told.
+# While the latter half of the tries has found _NEWS of some band, there are more, up to half as
+# many again. If it has then found _UNSETTLED, the user is told.
 _NEWS, _UNSETTLED = 0.02, 0.1
-# The range of the prices, and the price within the set. A move pays at least _MOVE_PRICE.
+# The range of a parent's prices, its price within the set, and the price of a move.
 _PRICES, _INNER_PRICE, _MOVE_PRICE = (0.015, 1.2), 0.03, 0.7
 # Passing an end counts up to this share of its band, and a move aims this far inside the set.
 _MAX_LEAD, _MARGIN = 0.15, 0.003
 # Parents come from the best _N_POOLED points at each of three prices, and a try takes any of its
 # best _N_RIVALS. Of its random moves, the data's statistic is computed for the best few.
 _N_POOLED, _N_RIVALS, _N_MOVES, _N_OBSERVED = 300, 4, 20, 10
+# The range of the moves' lengths, in units of the spread of a parent's neighbours.
 _SCALES = 0.5, 4.0
 # A quarter of the tries are scouts, which walk for _WALK rounds from cells of this width.
 _WALK, _CELL = 10, 0.7
@@ -172,7 +173,9 @@ def prospect(cloud: Cloud, scatter: bool) -> None:
         prospector.step(count)
         past.append(now := prospector.bands)
         before = past[len(past) // 2]
-        late = -now.gains(np.array([before.low, before.high])).max(axis=0).min()
+        late = np.max(
+            np.maximum(now.high - before.high, before.low - now.low) / now.widths
+        )
         if (k + 1) * count >= least and late < _NEWS:
             return
     if late > _UNSETTLED:
