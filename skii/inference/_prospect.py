@@ -33,9 +33,9 @@ _PRICES, _INNER_PRICE, _MOVE_PRICE = (0.015, 1.2), 0.03, 0.7
 _MAX_LEAD, _MARGIN = 0.15, 0.003
 # Parents come from the best _N_POOLED points at each of three prices, and a try takes any of its
 # best _N_RIVALS. Of its random moves, the data's statistic is computed for the best few.
-_N_POOLED, _N_RIVALS, _N_MOVES, _N_OBSERVED = 300, 4, 20, 10
+_N_POOLED, _N_RIVALS, _N_MOVES, _N_OBSERVED = 300, 6, 20, 10
 # The range of the moves' lengths, in units of the spread of a parent's neighbours.
-_SCALES = 0.5, 4.0
+_SCALES = 0.7, 5.0
 # A quarter of the tries are scouts, which walk for _WALK rounds from cells of this width.
 _WALK, _CELL = 10, 0.7
 
@@ -89,6 +89,16 @@ class _Prospector:
         hope = hope[best] - np.log(counts + 3) / 2 + self.rng.gumbel(size=len(best))
         self.scouts = best[np.argsort(-hope)[:count]]
 
+    def _ends(self, count: int) -> Array:
+        """Neighbouring horizons gain together, so the ends that one point nears share its tries."""
+        gains = self.bands.gains(self._targets(self.holders))
+        odds = 1 / (gains > -0.05).sum(axis=1)
+        # Evenly spaced draws leave no end out for long.
+        shares = (np.arange(count) + self.rng.uniform()) / count
+        return self.rng.permutation(
+            np.searchsorted(np.cumsum(odds), shares * odds.sum())
+        )
+
     def _parents(self, ends: Array, caps: Array) -> Array:
         heights, rng, pools = self._heights(), self.rng, [self.holders]
         for price in (0.03, 0.3, 3.0):
@@ -122,7 +132,7 @@ class _Prospector:
     def step(self, count: int) -> None:
         """One round of ``count`` tries, of which the scouts' come first."""
         cloud, history, n_scouts = self.cloud, self.history, len(self.scouts)
-        ends = self.rng.integers(len(self.holders), size=count)
+        ends = self._ends(count)
         caps = _MAX_LEAD * self.rng.uniform(0.1, 1, (count, 1))
         parents = np.append(self.scouts, self._parents(ends, caps)[n_scouts:])
         models = LocalModels(cloud, parents)
