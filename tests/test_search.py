@@ -53,7 +53,7 @@ class Growing(Ellipsoids):
     """A ball that swells with each batch of points, so that no search can settle."""
 
     def statistics(self, points):
-        self.root = self.root * 0.997
+        self.root = self.root * 0.99
         return super().statistics(points)
 
 
@@ -127,7 +127,7 @@ def test_the_search_goes_all_the_way_round_a_thin_ring():
 
 def test_a_search_that_ends_while_the_set_grows_says_so():
     with pytest.warns(AccuracyWarning, match="still growing.*too short"):
-        find([[0, 0, 0]], 8 * np.eye(3), Growing)
+        find([[0, 0, 0]], 20 * np.eye(3), Growing)
 
 
 @pytest.mark.parametrize("adaptive", [False, True])
