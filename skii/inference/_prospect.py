@@ -91,8 +91,9 @@ class _Prospector:
 
     def _ends(self, count: int) -> Array:
         """Neighbouring horizons gain together, so the ends that one point nears share its tries."""
-        gains = self.bands.gains(self._targets(self.holders))
-        odds = 1 / (gains > -0.05).sum(axis=1)
+        rows, holder = np.unique(self.holders, return_inverse=True)
+        gains = self.bands.gains(self._targets(rows))
+        odds = 1 / (gains > -0.05).sum(axis=1)[holder]
         # Evenly spaced draws leave no end out for long.
         shares = (np.arange(count) + self.rng.uniform()) / count
         return self.rng.permutation(
