@@ -1,5 +1,7 @@
 """The fast ARMA code against plain, slow implementations."""
 
+from decimal import Context, Decimal, localcontext
+
 import numpy as np
 import pytest
 from scipy import linalg, special, stats
@@ -14,6 +16,7 @@ from skii._random import ErrorLaw
 from skii.arma._mixture import alternative_coordinates, alternatives
 from skii.arma._process import N_BURN_IN, Process, autoregress
 from skii.arma._space import ARMASpace, Order
+from skii.arma._whitening import OwnForms, forms
 from skii.auxiliary import Autocorrelation, LongAR, TwoSidedAR
 from skii.datasets import make_arma
 from skii.inputs._options import check_law
@@ -127,8 +130,8 @@ def dense_log_likelihood(series, ar, ma, design, initial):
     contrasts = linalg.null_space(design.T) if design.size else np.eye(len(design))
     matrix = contrasts.T @ covariance(ar, ma, len(design), initial) @ contrasts
     z = contrasts.T @ series
-    forms = (z * np.linalg.solve(matrix, z)).sum(axis=0)
-    return -np.linalg.slogdet(matrix)[1] / 2 - len(matrix) / 2 * np.log(forms)
+    squares = (z * np.linalg.solve(matrix, z)).sum(axis=0)
+    return -np.linalg.slogdet(matrix)[1] / 2 - len(matrix) / 2 * np.log(squares)
 
 
 @pytest.mark.usefixtures("kernel")
@@ -165,6 +168,62 @@ def test_likelihood_ratio_against_dense_matrices(ar, ma, trend, initial):
     assert [result.statistic, *result.null_distribution] == pytest.approx(
         expected, abs=1e-5
     )
+
+
+def eliminate(matrix, count):
+    """Gauss-Jordan steps on the first columns, in place. Returns their pivots."""
+    pivots = []
+    for k in range(count):
+        pivots.append(matrix[k, k])
+        row = matrix[k] / matrix[k, k]
+        matrix -= np.outer(matrix[:, k], row)
+        matrix[k] = row
+    return pivots
+
+
+def log_likelihood_in_decimals(series, ar, ma):
+    """That of the differences, which have no constant, with 80 digits."""
+    with localcontext(Context(prec=80)):
+        ar, ma, x = (
+            np.array([*map(Decimal, values)]) for values in (ar, [1, *ma], series)
+        )
+        p, n, filtered = len(ar), len(x) - 1, np.convolve(ma, [1, -1])
+        yule_walker = np.eye(p + 1, p + 2, dtype=int) * Decimal(1)
+        yule_walker[0, -1] = 1
+        for lag, k in np.ndindex(p + 1, p):
+            yule_walker[lag, abs(lag - k - 1)] -= ar[k]
+        eliminate(yule_walker, p + 1)
+        own = [*yule_walker[:, -1]]
+        while len(own) < n + len(filtered):
+            own.append(ar @ own[: -p - 1 : -1])
+        pairs = [*np.ndindex(len(filtered), len(filtered))]
+        covariances = [
+            sum(filtered[i] * filtered[j] * own[abs(lag + i - j)] for i, j in pairs)
+            for lag in range(n)
+        ]
+        bordered = linalg.toeplitz(np.array([*covariances, 0]))
+        bordered[-1, :-1] = bordered[:-1, -1] = np.diff(x)
+        bordered[-1, -1] = 0
+        determinant = np.prod(eliminate(bordered, n))
+        return -float(determinant.ln() + n * (-bordered[-1, -1]).ln()) / 2
+
+
+@pytest.mark.usefixtures("kernel")
+@pytest.mark.parametrize("gap", [1e-2, 1e-6, 1e-8, 3e-10])
+def test_the_likelihood_keeps_its_digits_where_roots_cancel_on_the_unit_circle(gap):
+    ar = from_partial(np.array([[1 - gap, -0.999, 0.999]]))
+    ma = -from_partial(np.array([[0.999, -0.999]]))
+    process, length = Process((3, 2), ErrorLaw(), True), 100
+    (block,) = process.draw(length, (np.random.default_rng(0), 1))
+    start, design = process.presample(ar, block.before), np.full((length, 1), 0.1)
+    path = np.convolve(autoregress(ar[0], start[0], block.during)[:, 0], [1, *ma[0]])
+    x = path[3 : 3 + length] - path[3]
+    expected = log_likelihood_in_decimals(x, ar[0], ma[0]) + np.log(length) / 2
+    for form in (
+        forms(ar, ma, True, design, x[:, None]),
+        OwnForms(ar, ma, True, design)(start, block.during),
+    ):
+        assert -(length - 1) / 2 * np.log(form) == pytest.approx(expected, abs=2e-3)
 
 
 @pytest.mark.parametrize("auxiliary", ["average", "likelihood"])

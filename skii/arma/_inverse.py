@@ -185,12 +185,18 @@ class Inverse:
         whole[..., observed] = values[..., self.n_lags :]
         return whole
 
+    def _left(self, filtered: Array) -> Array:
+        return filtered - filtered @ self.rows.swapaxes(1, 2) @ self.rows
+
     def residuals(self) -> Array:
         """Least-squares e of the first sample, shape (n_points, length)."""
-        filtered = self.of_data()[:, :1]
-        return (filtered - filtered @ self.rows.swapaxes(1, 2) @ self.rows)[:, 0]
+        return self._left(self.of_data()[:, :1])[:, 0]
+
+    def forms(self, filtered: Array) -> Array:
+        """The Q of ``_whitening``, from u of shape (n_points, n_series, length)."""
+        scale = np.exp(2 * self.log_determinant / self.data.n_free)
+        return scale[:, None] * (self._left(filtered) ** 2).sum(axis=2)
 
     def deviance(self) -> Array:
         """-2 log of the first sample's Gaussian likelihood, with c and the scale integrated out."""
-        squares = (self.residuals() ** 2).sum(axis=1)
-        return self.data.n_free * np.log(squares) + 2 * self.log_determinant
+        return self.data.n_free * np.log(self.forms(self.of_data()[:, :1])[:, 0])

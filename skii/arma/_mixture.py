@@ -15,7 +15,7 @@ from ._functionals import LaggedSums, QuadraticForms, row_space
 from ._process import carry_over, start_factor
 from ._space import Order
 from ._sweep import anchors
-from ._whitening import explained
+from ._whitening import Projection
 
 _MAX_ON_AXIS = 48
 _MAX_IN_PART = 40
@@ -85,13 +85,13 @@ class Mixture:
             design = np.hstack(
                 [responses @ coordinates[:size], _at(polynomials, coordinates[size:])]
             )
-            fit, scale = explained(
+            fit = Projection(
                 design, np.eye(design.shape[2]), size, length - basis.shape[1]
             )
-            loadings = np.hstack([loadings[:, :size], fit @ loadings[:, size:]])
+            loadings = np.hstack([loadings[:, :size], fit.weights @ loadings[:, size:]])
             squares.append(loadings.swapaxes(1, 2) @ loadings)
             bases.append(own)
-            scales.append(scale)
+            scales.append(fit.scale)
 
         weights = np.array(lag_weights)
         gains = np.tile(

@@ -34,6 +34,7 @@ from ._shocks import Source
 from ._space import ARMASpace
 from ._sums import Residuals, sums
 from ._weights import reweight
+from ._whitening import whiten
 
 RATES = np.array([-0.9, 0.9])
 _NEXT_LAG_WEIGHT = 0.02
@@ -47,13 +48,7 @@ _FLOATS_IN_BLOCK = {True: 50_000, False: 1_000_000}
 
 def _whiten(gram: Array, score: Array) -> None:
     """Multiply S, in place, by the inverse of G's Cholesky factor. G is overwritten."""
-    floors = [_RIDGE * gram[i, i] + 1e-300 for i in range(len(gram))]
-    for i, floor in enumerate(floors):
-        root = np.sqrt(np.maximum(gram[i, i], 0) + floor)
-        column = gram[i + 1 :, i] / root
-        gram[i + 1 :, i + 1 :] -= column[:, None] * column
-        score[i] /= root
-        score[i + 1 :] -= column * score[i]
+    whiten(gram, score, _RIDGE * np.einsum("ii...->i...", gram) + 1e-300)
 
 
 class _Fits(NamedTuple):

@@ -16,20 +16,57 @@ from ._filters import (
     start_shocks,
     times,
 )
+from ._inverse import Data, Inverse
+
+# Where rounding could move a log likelihood by more than this, Gram matrices give way to QR.
+_TOLERANCE = 1e-3
 
 
-def explained(mix: Array, gram: Array, n_lags: int, n_free: int) -> tuple[Array, Array]:
-    """For the columns ``mix @ rows``, where the rows have this Gram matrix: R, and the factor in Q.
+def whiten(gram: Array, values: Array, ridges: Array) -> Array:
+    """Multiply ``values``, in place, by the inverse Cholesky factor of G + diag(ridges).
 
-    Q is that factor times the filtered series' sum of squares, less ``|R @ rows @ u|^2``.
+    The matrices lie along the first axes. G is overwritten, and the factor's diagonal returned.
+    Where rounding has left G indefinite, as several roots on the unit circle can, the ridge
+    stands alone.
     """
-    # With several roots on the unit circle, rounding alone could make the matrix indefinite.
-    rounding = 1e-15 * (np.abs(mix) @ np.abs(gram) * np.abs(mix)).sum(axis=2)
-    unit = np.eye(mix.shape[1])
-    diagonal = (rounding + (np.arange(len(unit)) < n_lags))[..., None] * unit
-    root = np.linalg.cholesky(mix @ gram @ mix.swapaxes(1, 2) + diagonal)
-    log_root = np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
-    return np.linalg.solve(root, mix), np.exp(2 * log_root / n_free)
+    roots = np.empty(ridges.shape)
+    for i, ridge in enumerate(ridges):
+        roots[i] = np.sqrt(np.maximum(gram[i, i], 0) + ridge)
+        column = gram[i + 1 :, i] / roots[i]
+        gram[i + 1 :, i + 1 :] -= column[:, None] * column
+        values[i] /= roots[i]
+        values[i + 1 :] -= column * values[i]
+    return roots
+
+
+class Projection:
+    """Onto the columns ``mix @ rows`` of several points, where the rows have this Gram matrix.
+
+    Q is ``scale`` times the filtered series' sum of squares, less ``|weights @ rows @ u|^2``.
+    """
+
+    def __init__(self, mix: Array, gram: Array, n_lags: int, n_free: int) -> None:
+        rounding = 1e-15 * (np.abs(mix) @ np.abs(gram) * np.abs(mix)).sum(axis=2).T
+        ridges = rounding + (np.arange(len(rounding)) < n_lags)[:, None]
+        products = (mix @ gram @ mix.swapaxes(1, 2)).T.copy()
+        inverse = np.repeat(np.eye(len(ridges))[..., None], len(mix), axis=2)
+        roots = whiten(products[:, :, None], inverse, ridges)
+        self.weights = np.moveaxis(inverse, 2, 0).copy() @ mix
+        self.scale = np.exp(2 * np.log(roots).sum(axis=0) / n_free)
+        # To first order, rounding moves the projection by this share.
+        self._doubt = n_free * (1e-15 + (rounding * inverse**2).sum(axis=(0, 1)))
+
+    def forms(self, total: Array, products: Array) -> tuple[Array, Array]:
+        """Q from ``u'u`` and ``rows @ u``, and the points at which rounding has spoilt it."""
+        left = total - ((self.weights @ products) ** 2).sum(axis=1)
+        is_sound = left > self._doubt[:, None] / _TOLERANCE * np.abs(total)
+        return self.scale[:, None] * left, np.flatnonzero(~is_sound.all(axis=1))
+
+
+def _inverse(
+    ar: Array, ma: Array, stationary: bool, basis: Array, series: Array
+) -> Inverse:
+    return Inverse(ar, ma, Data(series, basis, np.ones(len(basis), bool), stationary))
 
 
 def forms(ar: Array, ma: Array, stationary: bool, basis: Array, series: Array) -> Array:
@@ -44,9 +81,13 @@ def forms(ar: Array, ma: Array, stationary: bool, basis: Array, series: Array) -
     mix[:, :size, :size] = start_shocks(ar, size, stationary) @ start_responses(ar, ma)
     upper = products[:, :count, :count]
     gram = upper + upper.swapaxes(1, 2) * np.tri(count, k=-1)
-    weights, scale = explained(mix, gram, size, length - n_terms)
-    fits = weights @ products[:, :count, count:]
-    return scale[:, None] * (products[:, count, count:] - (fits**2).sum(axis=1))
+    values, spoilt = Projection(mix, gram, size, length - n_terms).forms(
+        products[:, count, count:], products[:, :count, count:]
+    )
+    if len(spoilt):
+        inverse = _inverse(ar[spoilt], ma[spoilt], stationary, basis, series)
+        values[spoilt] = inverse.forms(inverse.of_data())
+    return values
 
 
 class OwnForms:
@@ -54,13 +95,14 @@ class OwnForms:
 
     def __init__(self, ar: Array, ma: Array, stationary: bool, basis: Array) -> None:
         size, (length, n_terms) = max(ar.shape[1], ma.shape[1]), basis.shape
+        self.ar, self.ma, self.design = ar, ma, (stationary, basis)
         # How the presample of w shows in the filtered series, then the filtered terms.
         self.rows = filtered_rows(ar, ma, basis)
         gram = self.rows @ self.rows.swapaxes(1, 2)
         mix = np.tile(np.eye(size + n_terms), (len(ar), 1, 1))
         mix[:, :size, :size] = start_shocks(ar, size, stationary)
-        weights, self.scale = explained(mix, gram, size, length - n_terms)
-        self.weights, self.overlaps = weights, gram[:, :, :size]
+        self.projection = Projection(mix, gram, size, length - n_terms)
+        self.overlaps = gram[:, :, :size]
 
     def __call__(self, presample: Array, shocks: Array) -> Array:
         """``presample`` has shape (n_points, n_lags, n_paths)."""
@@ -72,6 +114,8 @@ class OwnForms:
         total = np.einsum("tp,tp->p", shocks, shocks) + (
             newest * (products + of_filtered)[:, :size]
         ).sum(axis=1)
-        return self.scale[:, None] * (
-            total - ((self.weights @ of_filtered) ** 2).sum(axis=1)
-        )
+        values, spoilt = self.projection.forms(total, of_filtered)
+        for k in spoilt:
+            inverse = _inverse(self.ar[[k]], self.ma[[k]], *self.design, shocks)
+            values[k] = inverse.forms(inverse.of_paths(0, presample[k], shocks)[None])
+        return values
