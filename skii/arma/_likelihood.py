@@ -58,7 +58,7 @@ def _terms(
 class ARMALikelihoodRatio(LikelihoodRatio):
     """The mixture likelihood ratio of cleaned samples (n_timesteps, n_samples)."""
 
-    observes_alone = is_proven = True
+    observes_alone = observes_cheaply = is_proven = True
 
     def __init__(
         self, test: MonteCarloTest, simulation: Source, order: Order, samples: Array

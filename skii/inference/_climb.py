@@ -1,101 +1,58 @@
 """The search in many dimensions for a smooth statistic that needs no simulation to compute.
 
-Newton's method descends to the pieces of the set. Around each point, a quadratic model of
-the test says where every band would end; the most promising of those places are tested and
-modelled in turn. Only those are simulated. ``_prospect`` then finds what the models miss.
-Samples from the models fill the set, and measure it.
+Newton's method descends to the pieces of the set, and then walks from all over it to the ends
+of the bands. ``_prospect`` finds what those smooth models miss. Samples from the models fill
+the set, and measure it.
 """
-
-from collections.abc import Callable
 
 import numpy as np
 
 from .._typing import Array
 from ._cloud import angles_of, far_apart, starts
+from ._frontier import Frontier
 from ._prospect import MOST_PARAMS, prospect
-from ._push import Pusher
-from ._terrain import FRACTIONS, Bowls, Terrain
+from ._push import descend, push
+from ._terrain import Terrain, first_frames
 
-_MAX_DESCENTS, _MAX_RESTARTS = 12, 2
-
-
-def _descend(
-    terrain: Terrain,
-    at: Array,
-    goal: float,
-    keep: Callable[[Array], Array] | None = None,
-) -> Bowls:
-    """Walk downhill until the excess is below ``goal``, or stops falling.
-
-    ``keep`` tells which places the walk may go to.
-    """
-    # Near a face, things change on a small scale.
-    frame, done = (0.1 * np.sqrt(1.002 - at**2))[:, None] * np.eye(terrain.n_params), []
-    for attempt in range(_MAX_DESCENTS):
-        bowls = terrain.bowls(at, frame)
-        step = bowls.furthest(0 * bowls.centre[:, None], 0)[:, 0]
-        length = np.linalg.norm(step[:, None] @ bowls.frame, axis=2)
-        step *= np.minimum(1, 0.7 / (length + 1e-300))
-        goes, at = bowls.excess > goal, bowls.at.copy()
-        fall = np.zeros(len(at))
-        if goes.any():
-            moved = bowls[goes].moved(FRACTIONS[:, None] * step[goes, None])
-            excess = terrain.excess(moved, at[goes], bowls.frame[goes])
-            if keep is not None:
-                excess[~keep(moved).reshape(excess.shape)] = np.inf
-            fall[goes] = bowls.excess[goes] - excess.min(axis=1)
-            at[fall > 0] = moved[np.arange(len(moved)), excess.argmin(axis=1)][
-                fall[goes] > 0
-            ]
-        # The first frames are a guess, and a walk that would take long to arrive is given up.
-        goes = (fall > 0.002 + 0.04 * np.maximum(bowls.excess, 0)) | (attempt < 2)
-        goes &= attempt < _MAX_DESCENTS - 1
-        done.append(bowls[~goes])
-        at, frame = at[goes], bowls.frame[goes]
-        if not len(at):
-            break
-        if attempt == 1:
-            terrain.test(
-                at[
-                    np.argsort(bowls.excess[goes], kind="stable")[
-                        : 2 * terrain.n_params
-                    ]
-                ]
-            )
-    bowls = sum(done[1:], done[0])
-    bowls = bowls[np.argsort(bowls.excess, kind="stable")]
-    offsets = (bowls.at - bowls.at[:, None]) @ np.linalg.inv(bowls.frame)
-    is_repeat = np.triu((offsets**2).sum(axis=2) < 0.3, 1).any(axis=0)
-    bowls = bowls[~is_repeat & ((bowls.excess < 1) | (np.arange(len(bowls)) == 0))]
-    terrain.test(bowls.at)
-    return bowls
+# The walks of one roam at four parameters, by whether the statistic is cheap to observe.
+_N_WALKS, _N_ROAMS = {True: 160, False: 50}, 3
+# Those walks go out to this excess.
+_HOPEFUL = 0.45
+# The least and the most rounds where there are too many parameters to prospect.
+_ROUNDS = 4, 9
 
 
-def _sample(terrain: Terrain, bowls: Bowls) -> None:
+def _spread_out(terrain: Terrain, is_wanted: Array, count: int) -> Array:
+    """Up to ``count`` tested places that lie far apart."""
+    rows = terrain.rng.permutation(np.flatnonzero(is_wanted))[: 10 * count]
+    return terrain.places[rows[far_apart(terrain.angles[rows], count)]]
+
+
+def _sample(terrain: Terrain) -> None:
     """Sample the set by importance."""
-    n, bowls = terrain.n_params, bowls[bowls.radius() > 0]
-    if not len(bowls):
-        return
-    bowls = bowls[far_apart(angles_of(bowls.at), 64)]
+    n, at = terrain.n_params, _spread_out(terrain, terrain.history.accepted, 64)
+    frame = first_frames(at)
+    for turn in (False, True, True):
+        bowls, surface = terrain.bowls(at, frame, turn)
+        frame = bowls.frame
     means = bowls.at + (bowls.centre[:, None] @ bowls.frame)[:, 0]
     roots = (
-        bowls.frame * (np.minimum(bowls.radius(), 2) / np.sqrt(n + 1))[:, None, None]
+        bowls.frame * (np.clip(bowls.radius(), 0.1, 2) / np.sqrt(n + 1))[:, None, None]
     )
     noise = terrain.rng.standard_normal((len(bowls), max(24, 200 * n // len(bowls)), n))
     draws = means[:, None] + noise @ roots
     is_wanted = np.all(np.abs(draws) < 1, axis=2)
-    is_wanted &= terrain.excess(np.clip(draws, -1, 1), bowls.at, bowls.frame) < 0.25
+    is_wanted &= surface(np.clip(draws, -1, 1)) < 0.25
     wanted = terrain.rng.permutation(draws[is_wanted])
     terrain.measure(
         wanted[:200], is_wanted.size * 200 / max(len(wanted), 200), means, roots
     )
 
 
-def _snap(terrain: Terrain, pusher: Pusher) -> None:
+def _snap(terrain: Terrain, frontier: Frontier) -> None:
     """Test the faces beside the bands' ends."""
-    inside = terrain.places[terrain.history.accepted]
-    values = pusher.targets(inside)
-    holders = inside[np.unique(values.argmax(axis=0))]
+    frontier.update()
+    holders = terrain.places[np.unique(frontier.holders)]
     faces = [
         np.where(np.abs(holders) > near, np.sign(holders), holders)
         for near in (0.99, 0.9995)
@@ -103,18 +60,6 @@ def _snap(terrain: Terrain, pusher: Pusher) -> None:
     terrain.test(
         np.unique(np.vstack([f[np.any(f != holders, axis=1)] for f in faces]), axis=0)
     )
-
-
-def _restart(terrain: Terrain, pusher: Pusher, places: Array, excess: Array) -> None:
-    """Seek other pieces, and other bulges of this one, from the places outside the bands."""
-    left, count = np.arange(len(places)), 6 * terrain.n_params
-    for _ in range(_MAX_RESTARTS):
-        if not len(left := left[pusher.is_beyond(places[left])]):
-            return
-        chosen = starts(angles_of(places[left]), excess[left], count, 2 * count)
-        rows = left[chosen[: 3 * count // 2]]
-        left = np.setdiff1d(left, rows)
-        pusher.frames += _descend(terrain, places[rows], -0.05, pusher.is_beyond)
 
 
 def _reach_out(terrain: Terrain, centre: Array) -> None:
@@ -126,6 +71,28 @@ def _reach_out(terrain: Terrain, centre: Array) -> None:
         terrain.test(np.linspace(centre, places[best[: 2 * len(centre)]], 7)[2:])
 
 
+def _roam(terrain: Terrain, frontier: Frontier, scatter: bool) -> None:
+    """Push from all over the set, and with ``scatter`` from low places elsewhere."""
+    history, n = terrain.history, terrain.n_params
+    count = _N_WALKS[history.test.criteria[0].observes_cheaply]
+    count = count * n**2 // 16 if n <= MOST_PARAMS else count // 2
+    n_outside = count // 2 * scatter
+    places = _spread_out(terrain, history.excess < 0.3, count - n_outside)
+    places = np.resize(places, (count - n_outside, n))
+    if scatter:
+        more = terrain.scatter(1)
+        order = np.argsort(history.observe(terrain.to_points(more)), kind="stable")
+        places = np.vstack([places, more[order[:n_outside]]])
+    push(terrain, frontier, places, frontier.choose(places), _HOPEFUL, 9, 5)
+
+
+def _polish(terrain: Terrain, frontier: Frontier) -> None:
+    """Push from the points that hold the ends."""
+    frontier.update()
+    ends = np.unique(frontier.draw(12 * terrain.n_params))
+    push(terrain, frontier, terrain.places[frontier.holders[ends]], ends, 0.0, 3, 3)
+
+
 def climb(terrain: Terrain, hints: Array, scatter: bool) -> None:
     """Search the space from ``hints``, and with ``scatter`` from all over it too."""
     history, n = terrain.history, terrain.n_params
@@ -134,25 +101,25 @@ def climb(terrain: Terrain, hints: Array, scatter: bool) -> None:
     if scatter:
         places = np.vstack([places, terrain.scatter(3 * has_specks)])
     terrain.test(places[:1])
-    excess = terrain.excess(places[None], places[:1], 0.1 * np.eye(n)[None])[0]
+    excess = terrain.surface(places[:1], first_frames(places[:1]))(places[None])[0]
     count = 3 * n if scatter else 1
     rows = starts(angles_of(places), excess, count, 2 * count)
-    bowls = _descend(terrain, places[rows], -0.3)
-    _reach_out(terrain, bowls.at[0])
+    _reach_out(terrain, descend(terrain, places[rows], -0.3))
     if not history.accepted.any():
         return
-    pusher, n_pushes = Pusher(terrain, bowls), 6 if n <= MOST_PARAMS else 12
-    seeds = np.flatnonzero(history.accepted)[::-1]
-    pusher.add(seeds[far_apart(terrain.angles[seeds], 10 * n)])
-    pusher.run(n_pushes)
-    if scatter:
-        _restart(terrain, pusher, places, excess)
-        pusher.run(n_pushes)
+    frontier = Frontier(terrain, 2 * n)
     if n <= MOST_PARAMS:
+        _polish(terrain, frontier)
+        for _ in range(_N_ROAMS):
+            _roam(terrain, frontier, scatter)
         # Scouts need tested points to start from.
         terrain.test(places[np.argsort(excess, kind="stable")[: 300 * n * has_specks]])
         prospect(terrain, scatter)
-    pusher.misses[:] = 0
-    pusher.run(3 if n <= MOST_PARAMS else n_pushes)
-    _sample(terrain, pusher.bowls)
-    _snap(terrain, pusher)
+        _polish(terrain, frontier)
+    else:
+        for k in frontier.rounds(*_ROUNDS):
+            _polish(terrain, frontier)
+            if k % 3 == 1:
+                _roam(terrain, frontier, scatter)
+    _sample(terrain)
+    _snap(terrain, frontier)

@@ -55,8 +55,10 @@ class Criterion(ABC):
     chunk_size = 512
     #: Roughly how many numbers the draws take.
     n_floats = 0.0
-    #: Whether ``observe`` is far cheaper than a test, and the same under every law.
+    #: Whether ``observe`` needs no simulation, and is the same under every law.
     observes_alone = False
+    #: Whether it then costs a hundredth of a test or less.
+    observes_cheaply = False
     #: Whether ``decisive`` is a proven bound, which every test may use.
     is_proven = False
     #: A typical critical value, to steer by where nothing is simulated.

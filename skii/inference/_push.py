@@ -1,168 +1,149 @@
-"""Newton steps from accepted points to the ends of the bands, in many dimensions."""
+"""Walks by Newton's method on the observed statistic: downhill, or out to the ends of the bands.
 
-from typing import Any
+A step simulates nothing, so there can be many walks. Only the best of their arrivals are tested.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
+from scipy.spatial.distance import pdist, squareform
 
 from .._typing import Array
-from ._history import Bands
-from ._terrain import FRACTIONS, Bowls, Terrain
+from ._cloud import angles_of
+from ._frontier import Frontier
+from ._terrain import Terrain, first_frames
 
-_MAX_MOVES = 20
-# An end is pushed while it could gain this share of its band.
-_GAIN = 0.005
-# A move aims at this excess, just inside the set.
-_AIM = -0.02
-# An end is left alone after this many tries that did not move it.
-_PATIENCE = 4
-# Further directions are pushed to this share of their range, for projections of the user's.
-_ROUGH_GAIN = 0.04
-# Moves that end closer than this share of the local radius are one move.
-_SAME = 0.25
+# The shares of a Newton step that are tried, and the longest step, in places.
+_FRACTIONS, _MAX_STEP = np.array([1.0, 0.55, 0.25, 0.1]), 0.7
+# A step aims this far inside the level of excess that it keeps to.
+_INSET = 0.02
+# Passing an end counts up to this share of its band.
+_CAP = 0.15
+# From step to step, the price of excess rises from the first of these to the second.
+_PRICES = 0.35, 3.0
+# A walk is given up if it is set to fall short of its end by this share.
+_CULL = 0.1
+# Arrivals closer than this, in angles, are one.
+_SAME = 0.03
+# A walk's frame turns only at one step in this many.
+_TURN = 3
+_MAX_DESCENTS = 12
 
 
-class Pusher:
-    """Moves the ends of the targets' ranges outward, from accepted points with a bowl."""
+@dataclass(frozen=True)
+class _Walkers:
+    """Places, the frames of their last bowls, and the ends that they seek."""
 
-    def __init__(self, terrain: Terrain, bowls: Bowls) -> None:
-        n, self.terrain, self.rng = terrain.n_params, terrain, terrain.rng
-        self.directions = np.c_[np.ones(n), self.rng.standard_normal((n, 2 * n - 1))]
-        n_targets = self.targets(bowls.at[:1]).shape[1] // 2
-        self.least = np.tile(
-            np.repeat([_GAIN, _ROUGH_GAIN], [n_targets - 2 * n, 2 * n]), 2
-        )
-        self.misses, self.n_turns = np.zeros((2, 2 * n_targets))
-        self.best = np.full(2 * n_targets, -np.inf)
-        self.frames, self.bowls, self.rows = bowls, bowls[np.arange(0)], np.arange(0)
-        #: For each bowl and end, the place that it points to and a linear forecast there.
-        self.goals, self.hopes = (
-            np.empty((0, 2 * n_targets, n)),
-            np.empty((0, 2 * n_targets)),
-        )
+    at: Array
+    frame: Array
+    ends: Array
 
-    def targets(self, places: Array) -> Array:
-        """Each target and its negative, so that every end is a maximum."""
-        points = self.terrain.to_points(places)
-        values = np.hstack(
-            [self.terrain.history.space.targets(points), points @ self.directions]
-        )
-        return np.hstack([values, -values])
+    def __len__(self) -> int:
+        return len(self.at)
 
-    def is_beyond(self, places: Array) -> Array:
-        """Which places would widen some band clearly, were they accepted."""
-        history, points = self.terrain.history, self.terrain.to_points(places)
-        inside = history.space.targets(history.points[history.accepted])
-        return Bands(inside).gain(history.space.targets(points)) > 6 * _GAIN
+    def __getitem__(self, index: Array) -> "_Walkers":
+        return _Walkers(self.at[index], self.frame[index], self.ends[index])
 
-    def run(self, n_rounds: int) -> None:
-        for _ in range(n_rounds):
-            if not self.push():
-                return
 
-    def add(self, rows: Array) -> None:
-        """Fit bowls at these rows of the history, if they have none."""
-        rows, n = np.setdiff1d(rows, self.rows), self.terrain.n_params
-        if not len(rows):
+def _step(
+    terrain: Terrain,
+    walkers: _Walkers,
+    frontier: Frontier | None,
+    level: float,
+    price: float,
+    turn: bool,
+) -> tuple[_Walkers, Array, Array]:
+    """Where one step leads, its merit, and how much that rose.
+
+    The merit is the gain at a walker's end, less the price of any excess above ``level``.
+    Without a frontier there is no gain, and the walkers go downhill.
+    """
+    n, count = terrain.n_params, len(walkers)
+
+    def gains(places: Array) -> Array:
+        if frontier is None:
+            return np.zeros(places.shape[:2])
+        return frontier.own_gains(places, walkers.ends)
+
+    bowls, excess_at = terrain.bowls(walkers.at, walkers.frame, turn)
+    around = gains(bowls.moved(1e-3 * np.eye(n + 1, n, -1)))
+    step = bowls.furthest((around[:, 1:] - around[:, :1])[:, None], level - _INSET)
+    length = np.linalg.norm(step @ bowls.frame, axis=2, keepdims=True)
+    moved = bowls.moved(_FRACTIONS[:, None] * step / np.maximum(length / _MAX_STEP, 1))
+    excess = excess_at(moved) - level
+    more = np.hstack([bowls.lowered(moved, excess + _INSET), walkers.at[:, None]])
+    moved, excess = (
+        np.hstack([moved, more]),
+        np.hstack([excess, excess_at(more) - level]),
+    )
+    merit = np.minimum(gains(moved), _CAP) - price * np.log1p(np.maximum(excess, 0))
+    best = np.arange(count), merit.argmax(axis=1)
+    walkers = _Walkers(moved[best], bowls.frame, walkers.ends)
+    return walkers, merit[best], merit[best] - merit[:, -1]
+
+
+def _test(terrain: Terrain, walkers: _Walkers, count: int) -> _Walkers:
+    """Test the first ``count`` walkers that repeat no earlier one, and return those."""
+    is_same = squareform(pdist(angles_of(walkers.at))) < _SAME
+    walkers = walkers[np.flatnonzero(~np.triu(is_same, 1).any(axis=0))[:count]]
+    terrain.test(walkers.at)
+    return walkers
+
+
+def descend(terrain: Terrain, places: Array, level: float) -> Array:
+    """Walk until the excess is below ``level`` or stops falling. Test the arrivals that are low.
+
+    The result is the lowest.
+    """
+    # A walker that seeks no end carries its own number there.
+    walkers = arrivals = _Walkers(
+        places.copy(), first_frames(places), np.arange(len(places))
+    )
+    merits = np.zeros(len(places))
+    for k in range(_MAX_DESCENTS):
+        walkers, merit, rise = _step(terrain, walkers, None, level, 1.0, True)
+        arrivals.at[walkers.ends], merits[walkers.ends] = walkers.at, merit
+        if k == 1:
+            # The critical values so far are a guess.
+            order = np.argsort(-merit, kind="stable")
+            terrain.test(walkers.at[order[: 2 * terrain.n_params]])
+        elif k and not len(walkers := walkers[(merit < 0) & (rise > 0.02)]):
+            break
+    order = np.argsort(-merits, kind="stable")
+    order = order[: 1 + np.sum(merits[order[1:]] > -1)]
+    return _test(terrain, arrivals[order], len(order)).at[0]
+
+
+def push(
+    terrain: Terrain,
+    frontier: Frontier,
+    places: Array,
+    ends: Array,
+    level: float,
+    n_steps: int,
+    n_tests: int,
+) -> None:
+    """Walk toward the ends as far as the excess is ``level``, then test and mend ``n_tests`` times.
+
+    Away from the tested points the critical value is a guess, so a level above zero finds arms
+    of the set that the guess would hide.
+    """
+    walkers = _Walkers(places, first_frames(places), ends)
+    for k, price in enumerate(np.geomspace(*_PRICES, n_steps)):
+        turn = k % _TURN == 0
+        walkers, merit, rise = _step(terrain, walkers, frontier, level, price, turn)
+        goes = (merit + rise * (n_steps - k) > -_CULL) | (k < 2)
+        if not len(walkers := walkers[goes]):
             return
-        at, known = self.terrain.places[rows], self.frames + self.bowls
-        bowls = self.terrain.bowls(at, known.frame[cKDTree(known.at).query(at)[1]])
-        around = bowls.moved(1e-3 * np.vstack([np.zeros(n), np.eye(n), -np.eye(n)]))
-        values = self.targets(around).reshape(len(bowls), 2 * n + 1, -1).swapaxes(1, 2)
-        slopes = (values[..., 1 : n + 1] - values[..., n + 1 :]) / 2e-3
-        steps = bowls.furthest(slopes, _AIM)
-        self.bowls, self.rows = self.bowls + bowls, np.append(self.rows, rows)
-        self.goals = np.vstack([self.goals, bowls.moved(steps)])
-        self.hopes = np.vstack(
-            [self.hopes, values[..., 0] + (slopes * steps).sum(axis=2)]
-        )
-
-    def push(self) -> bool:
-        """Try one round of moves, and say whether any end was left to try."""
-        terrain, history = self.terrain, self.terrain.history
-        inside = np.flatnonzero(history.accepted)
-        values = self.targets(terrain.places[inside])
-        best, holders = values.max(axis=0), inside[values.argmax(axis=0)]
-        width = np.tile(Bands(np.split(values, 2, axis=1)[0]).widths, 2)
-        self.misses[best > self.best + self.least * width] = 0
-        self.best = np.where(self.misses, self.best, best)
-        ends = np.flatnonzero(self.misses < _PATIENCE)
-        ends = ends[np.argsort((self.n_turns + self.rng.uniform(size=len(best)))[ends])]
-        first = np.sort(np.unique(holders[ends], return_index=True)[1])[:_MAX_MOVES]
-        self.add(holders[ends[first]])
-        ends = ends[np.isin(holders[ends], self.rows)]
-        k = np.argmax(holders[ends, None] == self.rows, axis=1)
-        own, served = self._distinct(k, ends, _MAX_MOVES)
-        self.n_turns[ends[served]] += 1
-        self.misses[ends[served]] += 1
-        # Other bowls get one try at each end that they promise to pass.
-        promise = np.tanh((self.hopes - best) / width) - 4 * self.least
-        promise[self.rows[:, None] == holders] = -1
-        others = self.rng.permutation(np.flatnonzero(promise.max(axis=0) > 0))
-        rivals = promise[:, others].argmax(axis=0)
-        rival, served = self._distinct(rivals, others, _MAX_MOVES // 2)
-        self.hopes[rivals[served], others[served]] = -np.inf
-        k, ends = np.append(k[own], rivals[rival]), np.append(ends[own], others[rival])
-        if not len(k):
-            return False
-        known = len(terrain)
-        reached = self._move(k, ends)
-        self.add(
-            reached[len(own) :][
-                history.accepted[reached[len(own) :]] & (reached[len(own) :] >= known)
-            ]
-        )
-        return True
-
-    def _distinct(self, k: Array, ends: Array, count: int) -> tuple[Array, Array]:
-        """The first moves that differ from each other, and which of all moves they serve."""
-        goals, chosen, served = (
-            self.goals[k, ends],
-            list[Any](),
-            np.zeros(len(k), dtype=bool),
-        )
-        while not served.all() and len(chosen) < count:
-            chosen.append(j := np.argmin(served))
-            apart = np.linalg.solve(self.bowls.frame[k[j]].T, (goals - goals[j]).T)
-            served |= (np.linalg.norm(apart, axis=0) < _SAME) & (k == k[j])
-        return np.array(chosen, dtype=int), served
-
-    def _move(self, k: Array, ends: Array) -> Array:
-        """Step toward the goals, and back onto the boundary. Returns the rows that were reached."""
-        terrain, bowls, n = self.terrain, self.bowls[k], self.terrain.n_params
-        origins, inverse = terrain.places[self.rows[k]], np.linalg.inv(bowls.frame)
-        fractions = np.tile(FRACTIONS, 2)[:, None]
-        # The boundary is ragged, so a little chance finds what the bowl cannot see.
-        noise = self.rng.standard_normal((len(k), len(fractions), n)) @ bowls.frame
-        noise *= 0.3 / np.sqrt(n) * np.sqrt(fractions) * (np.abs(origins) < 1)[:, None]
-        noise[:, : len(FRACTIONS)] *= (self.misses[ends] > 1)[:, None, None]
-        moved = (
-            origins[:, None]
-            + fractions * (self.goals[k, ends] - origins)[:, None]
-            + noise
-        )
-        tried, scores = [], []
-        for _ in range(2):
-            moved = np.clip(moved, -1, 1)
-            excess = terrain.excess(moved, bowls.at, bowls.frame)
-            values = self.targets(moved).reshape(*excess.shape, -1)[
-                np.arange(len(k)), :, ends
-            ]
-            tried.append(moved)
-            scores.append(np.where(excess < 0, values, -np.inf))
-            slope = 2 * ((moved - bowls.at[:, None]) @ inverse - bowls.centre[:, None])
-            slope = (
-                (slope @ inverse.swapaxes(1, 2))
-                * (np.abs(moved) < 1)
-                @ bowls.frame.swapaxes(1, 2)
-            )
-            length = np.maximum(np.linalg.norm(slope, axis=2), 0.5)
-            shift = np.clip((excess - _AIM) / length, -0.3, 0.5) / length
-            moved = moved - (shift[..., None] * slope) @ bowls.frame * (
-                np.abs(moved) < 1
-            )
-        score, rows = np.hstack(scores), self.rows[k].copy()
-        at = np.hstack(tried)[np.arange(len(k)), score.argmax(axis=1)]
-        gains = score.max(axis=1) > self.targets(origins)[np.arange(len(k)), ends]
-        rows[gains] = terrain.test(at[gains])
-        return rows
+    merit = merit[goes]
+    for k in range(n_tests):
+        if k:
+            tested = walkers.at
+            for turn in (k % 2 == 0, False):
+                walkers, merit, _ = _step(terrain, walkers, frontier, 0, price, turn)
+            merit[np.all(walkers.at == tested, axis=1)] = -np.inf
+        order = np.argsort(-merit, kind="stable")
+        if not len(order := order[merit[order] > -_CULL / (1 + 2 * k)]):
+            return
+        walkers = _test(terrain, walkers[order], 10 * terrain.n_params)
+        frontier.update()

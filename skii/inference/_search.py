@@ -125,7 +125,8 @@ def search(
             climb(cloud, hints, not has_one_piece)
         else:
             explore(cloud, hints, only_best)
-        cloud.bridge()
+        if not only_best:
+            cloud.bridge()
         layout, method = cloud.layout(), f"adaptive, {history.n_rounds} rounds"
     else:
         runner.expect(len(test.criteria) * (200 if n_params == 1 else 1200))
