@@ -19,7 +19,7 @@ _N_WALKS, _N_ROAMS = {True: 160, False: 50}, 3
 # Those walks go out to this excess.
 _HOPEFUL = 0.45
 # The least and the most rounds where there are too many parameters to prospect.
-_ROUNDS = 4, 9
+_ROUNDS = 3, 9
 
 
 def _spread_out(terrain: Terrain, is_wanted: Array, count: int) -> Array:

@@ -61,9 +61,16 @@ class Frontier:
         return (past / bands.widths[column]).T
 
     def _odds(self) -> Array:
-        """Neighbouring horizons gain together, so the ends that one point nears share its odds."""
+        """Neighbouring horizons gain together, so the ends that one point nears share its odds.
+
+        An end also counts as far as it varies unlike the one before it.
+        """
         rows, holder = np.unique(self.holders, return_inverse=True)
-        odds = 1 / (self.gains(self.cloud.places[rows]) > -_NEAR).sum(axis=1)[holder]
+        gains = self.gains(self.cloud.places[rows])
+        units = gains - gains.mean(axis=0)
+        units /= np.linalg.norm(units, axis=0) + 1e-100
+        turns = np.linalg.norm(units - np.roll(units, 1, axis=1), axis=0)
+        odds = 1 / (gains > -_NEAR).sum(axis=1)[holder] + np.minimum(turns, 1) ** 2
         odds.reshape(2, -1)[:, len(odds) // 2 - self._directions.shape[1] :] *= _FURTHER
         return odds
 
