@@ -68,7 +68,7 @@ class Criterion(ABC):
     #: Whether the test can keep small, remote pieces of the space, so that a search tries more.
     has_specks = False
     #: How far the root of the critical value wanders across a set, as a share of itself.
-    roughness = 0.08
+    roughness = 0.06
 
     def __init__(self, test: MonteCarloTest, seed: int) -> None:
         self.test = test
@@ -274,7 +274,7 @@ _compiled_distances = compiled(_squared_distances_loops, sums=True)(_squared_dis
 class Score(Criterion):
     """A quadratic form S' G^-1 S in as many moments as there are parameters."""
 
-    observes_alone, roughness = True, 0.06
+    observes_alone = True
     directions: Callable[[Array], Array] | None = None
     aim_weight = 1.0
 

@@ -21,8 +21,9 @@ _INSET = 0.02
 _CAP = 0.15
 # From step to step, the price of excess rises from the first of these to the second.
 _PRICES = 0.35, 3.0
-# A walk is given up if it is set to fall short of its end by this share.
-_CULL = 0.1
+# A walk is given up if it is set to fall short of its end by the first share. Passing it by less
+# than the second is not worth a test.
+_CULL, _GAIN = 0.1, 0.001
 # Arrivals closer than this, in angles, are one.
 _SAME = 0.03
 # A walk's frame turns only at one step in this many.
@@ -143,7 +144,9 @@ def push(
                 walkers, merit, _ = _step(terrain, walkers, frontier, 0, price, turn)
             merit[np.all(walkers.at == tested, axis=1)] = -np.inf
         order = np.argsort(-merit, kind="stable")
-        if not len(order := order[merit[order] > -_CULL / (1 + 2 * k)]):
+        # A hopeful walk that falls a little short still shows ``_prospect`` the way.
+        least = -_CULL / (1 + 2 * k) if level else _GAIN
+        if not len(order := order[merit[order] > least]):
             return
         walkers = _test(terrain, walkers[order], 10 * terrain.n_params)
         frontier.update()

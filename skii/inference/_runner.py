@@ -23,7 +23,8 @@ from ._criterion import release_draws
 _WORTH_WORKERS = 3.0
 # A job that will take more seconds than this says so.
 _SLOW = 10.0
-# Its pace is that of the latest tasks, less the slowest, which may pay for draws or compilation.
+# Its pace is that of the latest tasks, with the search's own work between them. The slowest are
+# left out, as they may pay for draws or compilation.
 _N_TIMED, _N_UNTIMED = 24, 3
 _LOCK = Lock()
 # One entry for each caller that holds BLAS to one thread. The first undoes the limit.
@@ -62,7 +63,7 @@ class Runner:
         self._seconds = 0.0
         self._bar = None
         self._n_left, self._is_told = 0, False
-        self._start = time.perf_counter()
+        self._start = self._now = time.perf_counter()
         self._latest: deque[tuple[float, int]] = deque(maxlen=_N_TIMED)
         if verbose:
             tqdm = require("tqdm.auto", "plot").tqdm
@@ -78,14 +79,13 @@ class Runner:
         if self._bar is not None:
             self._bar.total = self._bar.n + self._n_left
         results: list[Any] = []
-        start = time.perf_counter()
         for size, result in zip(sizes, self._results(function, tasks)):
             self._n_left -= size
             if self._bar is not None:
                 self._bar.update(size)
-            last, start = start, time.perf_counter()
-            self._latest.append((start - last, size))
-            self._tell_if_slow(start - self._start)
+            last, self._now = self._now, time.perf_counter()
+            self._latest.append((self._now - last, size))
+            self._tell_if_slow(self._now - self._start)
             results.append(result)
         return results
 
