@@ -14,8 +14,9 @@ from ._prospect import MOST_PARAMS, prospect
 from ._push import descend, push
 from ._terrain import Terrain, first_frames
 
-# The walks of one roam at four parameters, by whether the statistic is cheap to observe.
-_N_WALKS, _N_ROAMS = {True: 160, False: 50}, 3
+# The walks of one roam from within the set, at four parameters, by whether the statistic is
+# cheap to observe.
+_N_WALKS = {True: 120, False: 45}
 # Those walks go out to this excess.
 _HOPEFUL = 0.45
 # The least and the most rounds where there are too many parameters to prospect.
@@ -72,17 +73,15 @@ def _reach_out(terrain: Terrain, centre: Array) -> None:
 
 
 def _roam(terrain: Terrain, frontier: Frontier, scatter: bool) -> None:
-    """Push from all over the set, and with ``scatter`` from low places elsewhere."""
+    """Push from all over the set, and with ``scatter`` from as many low places elsewhere."""
     history, n = terrain.history, terrain.n_params
     count = _N_WALKS[history.test.criteria[0].observes_cheaply]
-    count = count * n**2 // 16 if n <= MOST_PARAMS else count // 2
-    n_outside = count // 2 * scatter
-    places = _spread_out(terrain, history.excess < 0.3, count - n_outside)
-    places = np.resize(places, (count - n_outside, n))
+    count = count * n**2 // 16 if n <= MOST_PARAMS else count * 3 // 5
+    places = np.resize(_spread_out(terrain, history.excess < 0.3, count), (count, n))
     if scatter:
         more = terrain.scatter(1)
         order = np.argsort(history.observe(terrain.to_points(more)), kind="stable")
-        places = np.vstack([places, more[order[:n_outside]]])
+        places = np.vstack([places, more[order[:count]]])
     push(terrain, frontier, places, frontier.choose(places), _HOPEFUL, 9, 5)
 
 
@@ -110,7 +109,7 @@ def climb(terrain: Terrain, hints: Array, scatter: bool) -> None:
     frontier = Frontier(terrain, 2 * n)
     if n <= MOST_PARAMS:
         _polish(terrain, frontier)
-        for _ in range(_N_ROAMS):
+        for _ in range(max(n - 1, 3)):
             _roam(terrain, frontier, scatter)
         # Scouts need tested points to start from.
         terrain.test(places[np.argsort(excess, kind="stable")[: 300 * n * has_specks]])

@@ -19,7 +19,7 @@ MOST_PARAMS = 6
 # The least tries at four parameters, by whether a criterion observes alone, and has specks.
 _TRIES = {
     (True, False): 1000,
-    (True, True): 3000,
+    (True, True): 4200,
     (False, False): 2400,
     (False, True): 15000,
 }
