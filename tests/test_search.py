@@ -147,8 +147,10 @@ def test_the_effort_does_not_grow_as_a_ridge_gets_thinner():
     assert [len(sets[1].intervals(name)) for name in sets[1].names] == [1, 1]
 
 
-def test_the_ends_of_an_ellipsoid_in_twelve_dimensions():
+@pytest.mark.parametrize("scale", [1, 30])
+def test_the_ends_of_an_ellipsoid_in_twelve_dimensions(scale):
     root = np.diag(np.geomspace(6, 30, 12)) @ stats.ortho_group.rvs(12, random_state=0)
+    root *= scale
     options = {"hints": np.full((1, 12), 0.05), "has_one_piece": True}
     region = find([np.zeros(12)], root, Smooth, **options).confidence_set
     assert region.bounds()[:, 1] == pytest.approx(half_widths(root), rel=0.02)

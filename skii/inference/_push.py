@@ -24,7 +24,7 @@ _PRICES = 0.35, 3.0
 # A walk is given up if it is set to fall short of its end by the first share. Passing it by less
 # than the second is not worth a test.
 _CULL, _GAIN = 0.1, 0.001
-# Arrivals closer than this, in angles, are one.
+# Arrivals are one within this share of their range, or of one unit of angle.
 _SAME = 0.03
 # A walk's frame turns only at one step in this many.
 _TURN = 3
@@ -85,7 +85,8 @@ def _step(
 
 def _test(terrain: Terrain, walkers: _Walkers, count: int) -> _Walkers:
     """Test the first ``count`` walkers that repeat no earlier one, and return those."""
-    is_same = squareform(pdist(angles_of(walkers.at))) < _SAME
+    distances = squareform(pdist(angles_of(walkers.at)))
+    is_same = distances <= _SAME * min(distances.max(), 1)
     walkers = walkers[np.flatnonzero(~np.triu(is_same, 1).any(axis=0))[:count]]
     terrain.test(walkers.at)
     return walkers
