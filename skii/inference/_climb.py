@@ -10,7 +10,7 @@ import numpy as np
 from .._typing import Array
 from ._cloud import angles_of, far_apart, starts
 from ._frontier import Frontier
-from ._prospect import MOST_PARAMS, prospect
+from ._prospect import MOST_PARAMS, is_plain, prospect
 from ._push import descend, push
 from ._terrain import Terrain, first_frames
 
@@ -95,7 +95,8 @@ def _polish(terrain: Terrain, frontier: Frontier) -> None:
 def climb(terrain: Terrain, hints: Array, scatter: bool) -> None:
     """Search the space from ``hints``, and with ``scatter`` from all over it too."""
     history, n = terrain.history, terrain.n_params
-    has_specks = scatter and history.test.criteria[0].has_specks
+    criterion = history.test.criteria[0]
+    has_specks = scatter and criterion.has_specks
     places = terrain.to_places(hints)
     if scatter:
         places = np.vstack([places, terrain.scatter(3 * has_specks)])
@@ -109,7 +110,7 @@ def climb(terrain: Terrain, hints: Array, scatter: bool) -> None:
     frontier = Frontier(terrain, 2 * n)
     if n <= MOST_PARAMS:
         _polish(terrain, frontier)
-        for _ in range(max(n - 1, 3)):
+        for _ in range(max(n - 1, 3) - is_plain(criterion, scatter)):
             _roam(terrain, frontier, scatter)
         # Scouts need tested points to start from.
         terrain.test(places[np.argsort(excess, kind="stable")[: 300 * n * has_specks]])

@@ -148,9 +148,16 @@ def _lead(gains: Array) -> Array:
     return np.minimum(gains.max(axis=1), _MAX_LEAD)
 
 
+def is_plain(criterion: Criterion, scatter: bool) -> bool:
+    """Whether a set has one piece, which walks by a cheap statistic chart with less effort."""
+    return criterion.observes_cheaply and not scatter
+
+
 def least_tries(criterion: Criterion, n_params: int, scatter: bool) -> int:
     """How many points ``prospect`` tests if the bands settle soon."""
     least = _TRIES[criterion.observes_alone, scatter and criterion.has_specks]
+    if is_plain(criterion, scatter):
+        least = 2 * least // 3
     if n_params > MOST_PARAMS:
         return 0
     # With specks no number is enough, so the effort grows only to a limit.
