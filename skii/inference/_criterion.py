@@ -67,8 +67,6 @@ class Criterion(ABC):
     is_costly = False
     #: Whether the test can keep small, remote pieces of the space, so that a search tries more.
     has_specks = False
-    #: How far the root of the critical value wanders across a set, as a share of itself.
-    roughness = 0.06
 
     def __init__(self, test: MonteCarloTest, seed: int) -> None:
         self.test = test

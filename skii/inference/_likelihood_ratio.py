@@ -168,7 +168,5 @@ class LikelihoodRatio(Criterion):
     those alternatives.
     """
 
-    roughness = 0.08
-
     def excess(self, observed: Array, critical: Array) -> Array:
         return (observed - critical) / 3

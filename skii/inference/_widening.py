@@ -17,6 +17,8 @@ _END_GAIN, _LINE_GAIN = 0.005, 0.009
 _SPACING, _FORK, _TIP = 1 / 9, 1 / 24, 1 / 60
 # An outline bends if it leaves its chord by this share of the set's width.
 _BEND = 0.025
+# How far the root of the critical value wanders across a set, as a share of itself.
+_NOISE = 0.06
 _BETWEEN = np.array([0.25, 0.5, 0.75])
 
 
@@ -27,11 +29,10 @@ class Widening:
 
     def __init__(self, lines: Lines, across: Profile, lowest: Array) -> None:
         self.lines, self.across, self.lowest = lines, across, lowest
-        self.noise = lines.history.test.criteria[0].roughness
         along, ends = lines.along, lines.along.ends
         (first, last), (low, high) = along.runs, along.stretches
         gaps, specks = along.into_fringe(
-            along.extents.max() / 2 + lines.finest[1], self.noise
+            along.extents.max() / 2 + lines.finest[1], _NOISE
         )
         rows = np.concatenate([first, last, first, last, ends.inner, gaps])
         furthest = along.at[ends.inner] + ends.sign * ends.at_most
@@ -67,7 +68,7 @@ class Widening:
         height = profile.height.copy()
         height[np.flatnonzero(best > 0.85 * lines.history.test.alpha)] /= 3
         fringe, middles = replace(profile, height=height).into_fringe(
-            np.minimum(extent / 2, way), self.noise
+            np.minimum(extent / 2, way), _NOISE
         )
         if not len(fringe) + len(tips.gaps):
             return []
@@ -158,7 +159,7 @@ class Widening:
     def _doubts(self, outline: Array, i: Array) -> Array:
         """How much further the set could reach in these gaps: by noise, or at a jump in width."""
         along, across, widths = self.lines.along, self.across, outline.sum(axis=0)
-        height = along.height - self.noise
+        height = along.height - _NOISE
         slack = (
             self._outline(
                 Profile(along.at, height, along.kept | (height < 0), along.joined)
