@@ -9,6 +9,8 @@ from ..exceptions import AccuracyWarning, _warn
 from ._cloud import Cloud
 from ._history import Bands
 
+#: In steering, passing an end counts up to this share of its band.
+MAX_LEAD = 0.15
 # A point is near an end within this share of its band.
 _NEAR = 0.05
 # A walk favours the ends that it starts close to, on this scale.

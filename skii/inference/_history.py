@@ -42,7 +42,9 @@ class History:
         """The data's statistic alone, which is no test and is not remembered."""
         return self.test.observe(points)
 
-    def excess_of(self, observed: Array, critical: Array) -> Array:
+    def guess_excess(self, points: Array, critical: Array) -> Array:
+        """The excess of the data's statistic over guessed critical values, in their shape."""
+        observed = self.observe(points).reshape(critical.shape)
         return _rounded(
             np.nan_to_num(self.test.criteria[0].excess(observed, critical), nan=1e99)
         )

@@ -1,5 +1,7 @@
 """Local models of a test, fitted to the points that have been tested nearby."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -45,8 +47,9 @@ class LocalModels:
         """The excess at angles of shape (n_centres, n_moves, n_params)."""
         return self.excess + self._at(angles, self.fit)
 
-    def critical(self, angles: Array) -> Array:
-        """The critical value there, from the neighbours that were simulated."""
+    @cached_property
+    def _critical_fit(self) -> tuple[Array, Array, Array]:
+        """The nearest simulated critical value, a fit of the change from it, and its limit."""
         n_params, n_terms = self.origin.shape[2], self._terms.shape[2]
         known, is_simulated = (
             self.history.critical[self._near],
@@ -65,7 +68,11 @@ class LocalModels:
             design.swapaxes(1, 2) @ design + ridge,
             design.swapaxes(1, 2) @ change[..., None],
         )
-        reach = 1.3 * np.abs(change).max(axis=1, keepdims=True)
+        return nearest, fit, 1.3 * np.abs(change).max(axis=1, keepdims=True)
+
+    def critical(self, angles: Array) -> Array:
+        """The critical value there, from the neighbours that were simulated."""
+        nearest, fit, reach = self._critical_fit
         return nearest + np.clip(self._at(angles, fit), -reach, reach)
 
     def place(self, moves: Array) -> Array:

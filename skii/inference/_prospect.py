@@ -11,7 +11,7 @@ import numpy as np
 from .._typing import Array
 from ._cloud import Cloud, places_of
 from ._criterion import Criterion
-from ._frontier import Frontier
+from ._frontier import MAX_LEAD, Frontier
 from ._local import LocalModels
 
 #: Above this many parameters random steps find little, and Newton's take their place.
@@ -25,8 +25,8 @@ _TRIES = {
 }
 # The range of a parent's prices, its price within the set, and the price of a move.
 _PRICES, _INNER_PRICE, _MOVE_PRICE = (0.015, 1.2), 0.03, 0.7
-# Passing an end counts up to this share of its band, and a move aims this far inside the set.
-_MAX_LEAD, _MARGIN = 0.15, 0.003
+# A move aims this far inside the set.
+_MARGIN = 0.003
 # Parents come from the best _N_POOLED points at each of three prices, and a try takes any of its
 # best _N_RIVALS. Of its random moves, the data's statistic is computed for the best few.
 _N_POOLED, _N_RIVALS, _N_MOVES, _N_OBSERVED = 300, 6, 20, 10
@@ -98,11 +98,8 @@ class _Prospector:
             return angles[np.arange(count)[:, None], order[:, :n_best]]
 
         def best_observed(angles: Array) -> Array:
-            observed = history.observe(cloud.to_points(places_of(angles)))
-            critical = models.critical(angles)
-            return best(
-                angles, history.excess_of(observed.reshape(count, -1), critical)
-            )
+            points = cloud.to_points(places_of(angles))
+            return best(angles, history.guess_excess(points, models.critical(angles)))
 
         scales = self._draw(*_SCALES, count)
         above, below = np.hsplit(
@@ -130,7 +127,7 @@ class _Prospector:
         """One round of ``count`` tries, of which the scouts' come first."""
         cloud, frontier, n_scouts = self.cloud, self.frontier, len(self.scouts)
         ends = frontier.draw(count - n_scouts)
-        caps = _MAX_LEAD * self.rng.uniform(0.1, 1, (count, 1))
+        caps = MAX_LEAD * self.rng.uniform(0.1, 1, (count, 1))
         parents = np.append(self.scouts, self._parents(ends, caps[n_scouts:]))
         new = cloud.test(
             places_of(self._move(parents, np.append(self.aims, ends), caps))
@@ -145,7 +142,7 @@ class _Prospector:
 
 
 def _lead(gains: Array) -> Array:
-    return np.minimum(gains.max(axis=1), _MAX_LEAD)
+    return np.minimum(gains.max(axis=1), MAX_LEAD)
 
 
 def is_plain(criterion: Criterion, scatter: bool) -> bool:

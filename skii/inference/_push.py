@@ -10,15 +10,13 @@ from scipy.spatial.distance import pdist, squareform
 
 from .._typing import Array
 from ._cloud import angles_of
-from ._frontier import Frontier
+from ._frontier import MAX_LEAD, Frontier
 from ._terrain import Terrain, first_frames
 
 # The shares of a Newton step that are tried, and the longest step, in places.
 _FRACTIONS, _MAX_STEP = np.array([1.0, 0.55, 0.25, 0.1]), 0.7
 # A step aims this far inside the level of excess that it keeps to.
 _INSET = 0.02
-# Passing an end counts up to this share of its band.
-_CAP = 0.15
 # From step to step, the price of excess rises from the first of these to the second.
 _PRICES = 0.35, 3.0
 # A walk is given up if it is set to fall short of its end by the first share. Passing it by less
@@ -77,7 +75,7 @@ def _step(
         np.hstack([moved, more]),
         np.hstack([excess, excess_at(more) - level]),
     )
-    merit = np.minimum(gains(moved), _CAP) - price * np.log1p(np.maximum(excess, 0))
+    merit = np.minimum(gains(moved), MAX_LEAD) - price * np.log1p(np.maximum(excess, 0))
     best = np.arange(count), merit.argmax(axis=1)
     walkers = _Walkers(moved[best], bowls.frame, walkers.ends)
     return walkers, merit[best], merit[best] - merit[:, -1]
@@ -97,20 +95,22 @@ def descend(terrain: Terrain, places: Array, level: float) -> Array:
 
     The result is the lowest.
     """
-    # A walker that seeks no end carries its own number there.
+    rows, merits = np.arange(len(places)), np.zeros(len(places))
     walkers = arrivals = _Walkers(
-        places.copy(), first_frames(places), np.arange(len(places))
+        places.copy(), first_frames(places), np.zeros_like(rows)
     )
-    merits = np.zeros(len(places))
     for k in range(_MAX_DESCENTS):
         walkers, merit, rise = _step(terrain, walkers, None, level, 1.0, True)
-        arrivals.at[walkers.ends], merits[walkers.ends] = walkers.at, merit
+        arrivals.at[rows], merits[rows] = walkers.at, merit
         if k == 1:
             # The critical values so far are a guess.
             order = np.argsort(-merit, kind="stable")
             terrain.test(walkers.at[order[: 2 * terrain.n_params]])
-        elif k and not len(walkers := walkers[(merit < 0) & (rise > 0.02)]):
-            break
+        elif k:
+            goes = (merit < 0) & (rise > 0.02)
+            if not goes.any():
+                break
+            walkers, rows = walkers[goes], rows[goes]
     order = np.argsort(-merits, kind="stable")
     order = order[: 1 + np.sum(merits[order[1:]] > -1)]
     return _test(terrain, arrivals[order], len(order)).at[0]
@@ -142,7 +142,9 @@ def push(
         if k:
             tested = walkers.at
             for turn in (k % 2 == 0, False):
-                walkers, merit, _ = _step(terrain, walkers, frontier, 0, price, turn)
+                walkers, merit, _ = _step(
+                    terrain, walkers, frontier, 0, _PRICES[1], turn
+                )
             merit[np.all(walkers.at == tested, axis=1)] = -np.inf
         order = np.argsort(-merit, kind="stable")
         # A hopeful walk that falls a little short still shows ``_prospect`` the way.

@@ -37,9 +37,6 @@ class Bowls:
     def __len__(self) -> int:
         return len(self.at)
 
-    def __getitem__(self, index: Array) -> "Bowls":
-        return Bowls(*(field[index] for field in vars(self).values()))
-
     def radius(self, level: float = 0.0) -> Array:
         """Of the ball in which the excess is below ``level``."""
         return np.sqrt(
@@ -146,9 +143,10 @@ class Terrain(Cloud):
         limits = known.min(axis=1, keepdims=True), known.max(axis=1, keepdims=True)
 
         def excess(places: Array) -> Array:
-            observed = history.observe(self.to_points(places)).reshape(places.shape[:2])
             critical = (terms((places - at[:, None]) @ inverse) @ fit)[..., 0]
-            return history.excess_of(observed, np.clip(critical, *limits))
+            return history.guess_excess(
+                self.to_points(places), np.clip(critical, *limits)
+            )
 
         return excess
 
