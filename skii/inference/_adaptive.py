@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 
 from .._typing import Array
 from ._cloud import Cloud, far_apart, places_of, starts
+from ._effort import Effort
 from ._local import LocalModels, root_covariance
 from ._prospect import prospect
 
@@ -86,10 +87,10 @@ def _sample(cloud: Cloud, count: int) -> None:
     )
 
 
-def explore(cloud: Cloud, hints: Array, only_best: bool) -> None:
+def explore(cloud: Cloud, hints: Array, effort: Effort, only_best: bool) -> None:
     """Search the space; ``hints`` are promising points, in search coordinates."""
     history = cloud.history
-    has_specks = history.test.criteria[0].has_specks and not only_best
+    has_specks = effort.has_specks and not only_best
     cloud.test(
         np.unique(
             np.vstack([cloud.scatter(int(has_specks)), cloud.to_places(hints)]), axis=0
@@ -100,6 +101,6 @@ def explore(cloud: Cloud, hints: Array, only_best: bool) -> None:
         for _ in range(_N_SPREADS):
             _spread(cloud, 24 * cloud.n_params)
         _sample(cloud, 384 * cloud.n_params)
-        prospect(cloud, scatter=True)
+        prospect(cloud, effort.n_tries)
     for _ in range(_N_DESCENTS):
         _step_down(cloud, np.array([history.best, np.argmin(history.excess)]))

@@ -9,15 +9,13 @@ import numpy as np
 
 from .._typing import Array
 from ._cloud import angles_of, far_apart, starts
+from ._effort import Effort
 from ._frontier import Frontier
-from ._prospect import MOST_PARAMS, is_plain, prospect
+from ._prospect import prospect
 from ._push import descend, push
 from ._terrain import Terrain, first_frames
 
-# The walks of one roam from within the set, at four parameters, by whether the statistic is
-# cheap to observe.
-_N_WALKS = {True: 120, False: 45}
-# Those walks go out to this excess.
+# The walks of a roam go out to this excess.
 _HOPEFUL = 0.45
 # The least and the most rounds where there are too many parameters to prospect.
 _ROUNDS = 3, 9
@@ -72,13 +70,11 @@ def _reach_out(terrain: Terrain, centre: Array) -> None:
         terrain.test(np.linspace(centre, places[best[: 2 * len(centre)]], 7)[2:])
 
 
-def _roam(terrain: Terrain, frontier: Frontier, scatter: bool) -> None:
-    """Push from all over the set, and with ``scatter`` from as many low places elsewhere."""
-    history, n = terrain.history, terrain.n_params
-    count = _N_WALKS[history.test.criteria[0].observes_cheaply]
-    count = count * n**2 // 16 if n <= MOST_PARAMS else count * 3 // 5
+def _roam(terrain: Terrain, frontier: Frontier, effort: Effort) -> None:
+    """Push from all over the set, and from as many low places elsewhere if it can have pieces."""
+    history, n, count = terrain.history, terrain.n_params, effort.n_walks
     places = np.resize(_spread_out(terrain, history.excess < 0.3, count), (count, n))
-    if scatter:
+    if effort.scatter:
         more = terrain.scatter(1)
         order = np.argsort(history.observe(terrain.to_points(more)), kind="stable")
         places = np.vstack([places, more[order[:count]]])
@@ -92,34 +88,32 @@ def _polish(terrain: Terrain, frontier: Frontier) -> None:
     push(terrain, frontier, terrain.places[frontier.holders[ends]], ends, 0.0, 3, 3)
 
 
-def climb(terrain: Terrain, hints: Array, scatter: bool) -> None:
-    """Search the space from ``hints``, and with ``scatter`` from all over it too."""
-    history, n = terrain.history, terrain.n_params
-    criterion = history.test.criteria[0]
-    has_specks = scatter and criterion.has_specks
+def climb(terrain: Terrain, hints: Array, effort: Effort) -> None:
+    """Search the space from ``hints``, and from all over it if the set can have pieces."""
+    history, n, has_specks = terrain.history, terrain.n_params, effort.has_specks
     places = terrain.to_places(hints)
-    if scatter:
+    if effort.scatter:
         places = np.vstack([places, terrain.scatter(3 * has_specks)])
     terrain.test(places[:1])
     excess = terrain.surface(places[:1], first_frames(places[:1]))(places[None])[0]
-    count = 3 * n if scatter else 1
+    count = 3 * n if effort.scatter else 1
     rows = starts(angles_of(places), excess, count, 2 * count)
     _reach_out(terrain, descend(terrain, places[rows], -0.3))
     if not history.accepted.any():
         return
     frontier = Frontier(terrain, 2 * n)
-    if n <= MOST_PARAMS:
+    if effort.n_tries:
         _polish(terrain, frontier)
-        for _ in range(max(n - 1, 3) - is_plain(criterion, scatter)):
-            _roam(terrain, frontier, scatter)
+        for _ in range(effort.n_roams):
+            _roam(terrain, frontier, effort)
         # Scouts need tested points to start from.
         terrain.test(places[np.argsort(excess, kind="stable")[: 300 * n * has_specks]])
-        prospect(terrain, scatter)
+        prospect(terrain, effort.n_tries)
         _polish(terrain, frontier)
     else:
         for k in frontier.rounds(*_ROUNDS):
             _polish(terrain, frontier)
             if k % 3 == 1:
-                _roam(terrain, frontier, scatter)
+                _roam(terrain, frontier, effort)
     _sample(terrain)
     _snap(terrain, frontier)

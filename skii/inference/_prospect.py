@@ -10,19 +10,9 @@ import numpy as np
 
 from .._typing import Array
 from ._cloud import Cloud, places_of
-from ._criterion import Criterion
 from ._frontier import MAX_LEAD, Frontier
 from ._local import LocalModels
 
-#: Above this many parameters random steps find little, and Newton's take their place.
-MOST_PARAMS = 6
-# The least tries at four parameters, by whether a criterion observes alone, and has specks.
-_TRIES = {
-    (True, False): 1000,
-    (True, True): 4200,
-    (False, False): 2400,
-    (False, True): 15000,
-}
 # The range of a parent's prices, its price within the set, and the price of a move.
 _PRICES, _INNER_PRICE, _MOVE_PRICE = (0.015, 1.2), 0.03, 0.7
 # A move aims this far inside the set.
@@ -145,29 +135,11 @@ def _lead(gains: Array) -> Array:
     return np.minimum(gains.max(axis=1), MAX_LEAD)
 
 
-def is_plain(criterion: Criterion, scatter: bool) -> bool:
-    """Whether a set has one piece, which walks by a cheap statistic chart with less effort."""
-    return criterion.observes_cheaply and not scatter
-
-
-def least_tries(criterion: Criterion, n_params: int, scatter: bool) -> int:
-    """How many points ``prospect`` tests if the bands settle soon."""
-    least = _TRIES[criterion.observes_alone, scatter and criterion.has_specks]
-    if is_plain(criterion, scatter):
-        least = 2 * least // 3
-    if n_params > MOST_PARAMS:
-        return 0
-    # With specks no number is enough, so the effort grows only to a limit.
-    return max(least, min(least * n_params**4 // 4**4, 10_000))
-
-
-def prospect(cloud: Cloud, scatter: bool) -> None:
-    """Widen the bands of a set that is not empty; with ``scatter``, it may have specks."""
-    criteria = cloud.history.test.criteria
-    least = least_tries(criteria[0], cloud.n_params, scatter)
+def prospect(cloud: Cloud, least: int) -> None:
+    """Widen the bands of a set that is not empty, with at ``least`` so many tries."""
     # Rounds cost time of their own, but tries within one cannot learn from each other.
     count, prospector = max(48, least // 100), _Prospector(cloud)
-    cloud.history.runner.expect(5 * least // 4 * len(criteria))
+    cloud.history.runner.expect(5 * least // 4 * len(cloud.history.test.criteria))
     for k in prospector.frontier.rounds(least // count, 3 * least // 2 // count):
         if k % _WALK == 0:
             prospector.send_scouts(3 * count // 10)
