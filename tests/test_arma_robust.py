@@ -14,6 +14,7 @@ from statsmodels.tsa.arima_process import arma_acovf
 
 from skii import ARMAIndirectCS, MixedCausalAR, MonteCarloTest, use_numba
 from skii.arma._estimate import deviance
+from skii.arma._sums import Residuals, sums
 from skii.datasets import load_us_inflation, load_wti, make_arma
 from skii.exceptions import AccuracyWarning, AssumptionWarning
 from skii.model_selection import rejection_rates
@@ -71,6 +72,20 @@ def test_the_score_is_exact_for_a_stated_law_with_holes():
     assert_size(model, samples, (0.95, -0.5), n_batches=40)
 
 
+def plain_residuals(u, design):
+    """The residuals of u on the rows of the design, and their weights."""
+    n, w, v = len(u), np.ones(len(u)), None
+    for _ in range(3):
+        e = sm.WLS(u, np.transpose(design), w).fit().resid
+        recent = whole = np.mean(np.sqrt(np.abs(e))) ** 4 / 0.457
+        caps, v = np.full(n, 25 * whole) if v is None else 25 * v, np.empty(n)
+        for t in range(n):
+            v[t] = 0.8 * recent + 0.2 * whole
+            recent = 0.9 * recent + 0.1 * min(e[t] ** 2, caps[t])
+        w = 7 / (6 * v + e**2)
+    return sm.WLS(u, np.transpose(design), w).fit().resid, w
+
+
 def plain_score(x, ar, ma):
     """The statistic of the manual for an ARMA(1, 1) with a constant, term by term."""
     n = len(x)
@@ -78,16 +93,7 @@ def plain_score(x, ar, ma):
     u, *design = np.vstack(
         [[0, 0, -1], signal.lfilter([1, -ar], [1, ma], columns, axis=0)]
     ).T
-    design, w, v = np.transpose(design), np.ones(n + 1), None
-    for _ in range(3):
-        e = sm.WLS(u, design, w).fit().resid
-        recent = whole = np.mean(np.sqrt(np.abs(e))) ** 4 / 0.457
-        caps, v = np.full(n + 1, 25 * whole) if v is None else 25 * v, np.empty(n + 1)
-        for t in range(n + 1):
-            v[t] = 0.8 * recent + 0.2 * whole
-            recent = 0.9 * recent + 0.1 * min(e[t] ** 2, caps[t])
-        w = 7 / (6 * v + e**2)
-    e, w = sm.WLS(u, design, w).fit().resid[1:], w[1:]
+    e, w = (part[1:] for part in plain_residuals(u, design))
     a = w * (e - np.average(e, weights=w))
 
     def lag(root, k=1):
@@ -113,6 +119,49 @@ def test_the_score_against_a_plain_implementation(point, compiled):
         assert model.test_point(point).statistic == pytest.approx(
             plain_score(X, *point), 1e-6
         )
+
+
+@ignore_skii_warnings
+@pytest.mark.parametrize("compiled", [False, True])
+def test_correlated_residuals_set_the_score_of_three_coefficients(compiled):
+    x, point = make_arma(301, ar=0.4, random_state=0), (1.8, -0.999, -0.999)
+    u = np.append([0, 0], signal.lfilter([1, -1.8, 0.999], [1, -0.999], x))
+    e, w = (part[2:] for part in plain_residuals(u, np.eye(2, len(u))))
+    terms = [(w * (e - np.average(e, weights=w)))[k:] * e[:-k] for k in (1, 2, 3)]
+    expected = sum(own.sum() ** 2 / (own @ own) for own in terms) - 8
+    with use_numba(compiled):
+        model = robust((2, 1), trend="n", initial="zero", grid=[point]).fit(x)
+        assert model.test_point(point).statistic == pytest.approx(expected, 1e-6)
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_the_lags_of_the_residuals_carry_across_stretches_of_time(compiled):
+    e, w = np.random.default_rng(0).uniform(0.1, 1, (2, 150, 701))
+    e[:, 1::2] = w[:, 1::2] = 0
+    with use_numba(compiled):
+        options = np.zeros((1, 2, 2, 1)), 1, np.array([1]), np.empty(0), 4, False
+        found = sums(*Residuals.given(e, w), *options)[2][:, 0]
+    a = w * (e - np.average(e, axis=1, weights=w)[:, None])
+    for k in (2, 4):
+        terms = a[:, k:] * e[:, :-k]
+        assert found[k - 1] == pytest.approx(
+            terms.sum(axis=1) ** 2 / (terms**2).sum(axis=1)
+        )
+        assert np.all(found[k - 2] == 0)
+
+
+def test_the_score_is_exact_with_three_roots_near_the_unit_circle():
+    ar, ma = [1.8, -0.99], [-0.99]
+    samples = make_arma(60, ar=ar, ma=ma, n_series=3000, random_state=0)
+    model = ARMAIndirectCS((2, 1), auxiliary="score", test=SMALL)
+    assert_size(model, samples, (*ar, *ma), n_batches=300)
+
+
+def test_cycles_that_fit_output_growth_very_badly_stay_out_of_the_bands():
+    growth = np.diff(np.log(sm.datasets.macrodata.load_pandas().data["realgdp"]))
+    model = robust((2, 1)).fit(growth)
+    assert model.pvalue([1.826, -0.999, -0.999]) == 0.005
+    assert np.abs(model.irf_bands_[20:]).max() < 0.5
 
 
 @ignore_skii_warnings

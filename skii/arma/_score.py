@@ -17,6 +17,10 @@ With an MA part, S also vanishes at points that fit badly. The statistic is then
 where Q_+ is Q with one more lag in z (and again with one more season), and
 Q_r is Q for the single direction
 e_{t-1} + r e_{t-2} + r^2 e_{t-3} + ..., at r = -0.9 and 0.9.
+
+Each root near the unit circle takes the power from one direction of z. So with n > 2
+coefficients, points that fit very badly can pass all of these. There the statistic is at least
+the sum of Q for each of e_{t-1}, ..., e_{t-n}, less 8.
 """
 
 from collections.abc import Sequence
@@ -38,6 +42,8 @@ from ._whitening import whiten
 
 RATES = np.array([-0.9, 0.9])
 _NEXT_LAG_WEIGHT = 0.02
+# With this handicap, the lags of e all but never decide a test near a good fit.
+_ECHO_HANDICAP = 8.0
 # Keeps directions that differ only by rounding error out of Q.
 _RIDGE = 1e-11
 _MAX_EXTRA_LAGS = 12
@@ -75,6 +81,8 @@ class ScoreStatistic(Score):
         super().__init__(test, simulation.seed)
         self.simulation, self.space, self.data = simulation, space, data
         self.n_floats, self.usual = simulation.n_floats, 2.0 + 2 * len(space.names)
+        self._rates = RATES if space.order.lags[1] else RATES[:0]
+        self._n_echoes = len(space.names) if len(space.names) > 2 else 0
         # Specks lie where a pair of complex roots nears the unit circle.
         self.has_specks = max(space.order.counts) > 1
         width = max(
@@ -93,9 +101,14 @@ class ScoreStatistic(Score):
         )
 
     def _parts(
-        self, fits: _Fits, extra: Sequence[int], simulate: bool, slopes: bool = False
+        self,
+        fits: _Fits,
+        extra: Sequence[int],
+        simulate: bool,
+        guarded: bool = False,
+        slopes: bool = False,
     ) -> list[Array]:
-        """S and G with some ``extra`` lags in z, and each Q_r.
+        """S and G with some ``extra`` lags in z, and if ``guarded``, Q for each single direction.
 
         Their last two axes are the points, and the samples or else the replications.
         """
@@ -111,7 +124,9 @@ class ScoreStatistic(Score):
             terms = multiply(with_leading_one(-ar), with_leading_one(ma))[:, 1:]
             recursions[:, k, : terms.shape[1], 0] = -terms
             lags += [step * (lag + 1) for lag in range(terms.shape[1])]
-        options, columns = (order.period, np.array([*lags, *extra]), RATES, slopes), []
+        guards = (self._rates, self._n_echoes) if guarded else (RATES[:0], 0)
+        options = order.period, np.array([*lags, *extra]), *guards, slopes
+        columns = []
         if simulate:
             blocks = self._cached(
                 lambda: self.simulation.draw(_FLOATS_IN_BLOCK[numba_is_used()])
@@ -159,7 +174,8 @@ class ScoreStatistic(Score):
     def _values(self, fits: _Fits, simulate: bool) -> Array:
         order, n = self.space.order, fits.points.shape[1]
         extra = self._further(1) * bool(order.lags[1])
-        score, gram, guards = self._parts(fits, extra, simulate)
+        score, gram, singles = self._parts(fits, extra, simulate, guarded=True)
+        guards, echoes = np.split(singles, [len(self._rates)])
         own = (
             0.0
             if self.directions is None
@@ -173,6 +189,7 @@ class ScoreStatistic(Score):
             top = terms.max(axis=0)
             total = np.exp(np.maximum(terms - top, -50)).sum(axis=0)
             values = 2 * (top + np.log(total / (2 + _NEXT_LAG_WEIGHT * len(extra))))
+        values = np.maximum(values, echoes.sum(axis=0) - _ECHO_HANDICAP)
         return np.maximum(values, self.aim_weight * own)
 
     def _aimed(self, fits: _Fits, score: Array, gram: Array, simulate: bool) -> Array:
@@ -182,7 +199,10 @@ class ScoreStatistic(Score):
         directions. G in that place would be too noisy to do so.
         """
         assert self.directions is not None
-        slopes, along = self._parts(fits, [], simulate, True)[1], np.empty(score.shape)
+        slopes, along = (
+            self._parts(fits, [], simulate, slopes=True)[1],
+            np.empty(score.shape),
+        )
         along[:] = self._in_lags(fits.points, self.directions(fits.points)).T[..., None]
         lower = np.tril(np.moveaxis(slopes, (0, 1), (2, 3)))
         full = (

@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 
 from .._kernels import LANES, STRETCH, Vector, compiled, load, spread, store, vectors
 from .._typing import Array
+from ._filters import TINY
 from ._process import autoregress
 
 _FLOATS_IN_STRETCH = 50_000
@@ -85,6 +86,22 @@ def _guard(e: Vector, a: Vector, count: int, rates: Array, state: Vector) -> Non
     )
 
 
+def _add_echoes(e: Vector, a: Vector, count: int, past: Vector, sums: Vector) -> None:
+    """For each of the first few lags of e: its sum against a, and that of those terms' squares."""
+    depth = len(sums)
+    for t in range(count):
+        past[depth + t] = e[t]
+    for k in range(depth):
+        total = norm = spread(0)
+        for t in range(count):
+            term = a[t] * past[depth - 1 - k + t]
+            total, norm = total + term, norm + term * term
+        sums[k, 0] += total
+        sums[k, 1] += norm
+    for t in range(depth):
+        past[t] = past[count + t]
+
+
 def _add_sums(
     w: Vector,
     a: Vector,
@@ -137,6 +154,7 @@ def _sums_loops(
     period: int,
     lags: Array,
     rates: Array,
+    n_echoes: int,
     slopes: bool,
 ) -> tuple[Array, Array, Array]:
     (n_points, length, n_terms), n_paths, n_lags = (
@@ -150,7 +168,7 @@ def _sums_loops(
         np.empty((n_lags, n_points, n_paths)),
         np.zeros((n_lags, n_lags, n_points, n_paths)),
     )
-    guards = np.empty((2, n_points, n_paths))
+    guards = np.empty((len(rates) + n_echoes, n_points, n_paths))
     e, w, a, squares = (
         vectors(STRETCH),
         vectors(STRETCH),
@@ -158,6 +176,7 @@ def _sums_loops(
         vectors(STRETCH),
     )
     z, phi, fit = vectors(2, depth + STRETCH), vectors(2, order), vectors(n_terms)
+    past, echoes = vectors(n_echoes + STRETCH), vectors(n_echoes, 2)
     for point in range(n_points):
         for first in range(0, n_paths, LANES):
             sums, state, mean = (
@@ -166,6 +185,8 @@ def _sums_loops(
                 load(means, (point, first)),
             )
             mass = size = spread(0)
+            for k in range(n_echoes):
+                past[k] = echoes[k, 0] = echoes[k, 1] = spread(0)
             for k in range(n_terms):
                 fit[k] = load(fits, (point, k, first))
             for series in range(n_series):
@@ -188,12 +209,18 @@ def _sums_loops(
                     mass, size = mass + weight, size + square
                 for series in range(n_series):
                     _drive(e, phi[series], period if series else 1, count, z[series])
-                _guard(e, a, count, rates, state)
+                if len(rates):
+                    _guard(e, a, count, rates, state)
+                if n_echoes:
+                    _add_echoes(e, a, count, past, echoes)
                 _add_sums(w, a, squares, z, lags, count, sums)
                 for series in range(n_series):
                     for t in range(depth):
                         z[series, t] = z[series, count + t]
-            for k in range(2):
+            for k in range(n_echoes):
+                ratio = echoes[k, 0] * echoes[k, 0] / (echoes[k, 1] + TINY)
+                store(guards, (len(rates) + k, point, first), ratio)
+            for k in range(len(rates)):
                 store(
                     guards,
                     (k, point, first),
@@ -222,7 +249,7 @@ def _driven(e: Array, recursion: Array, step: int, before: Array) -> Array:
     return np.vstack([before, np.transpose(paths)])
 
 
-@compiled(_sums_loops, _each, _drive, _guard, _add_sums)
+@compiled(_sums_loops, _each, _drive, _guard, _add_echoes, _add_sums)
 def sums(
     values: Array,
     sizes: Array,
@@ -234,13 +261,15 @@ def sums(
     period: int,
     lags: Array,
     rates: Array,
+    n_echoes: int,
     slopes: bool,
 ) -> tuple[Array, Array, Array]:
-    """S, the lower triangle of G, and both Q_r, with the points and paths as their last axes.
+    """S, the lower triangle of G, and the guards, with the points and paths as their last axes.
 
     The first arguments are the fields of Residuals. These drive two autoregressions, the second
     in steps of ``period``; ``recursions`` has shape (n_points, 2, order, n_paths or 1). z holds
-    ``lags`` of the first, and where they are negative, of the second. With ``slopes``,
+    ``lags`` of the first, and where they are negative, of the second. The guards are Q_r for two
+    ``rates`` or none, and then Q for each of the first ``n_echoes`` lags of e. With ``slopes``,
     sum w z z' takes the place of G.
     """
     (length, n_paths), n_lags, n_points = values.shape, len(lags), len(sizes)
@@ -252,7 +281,11 @@ def sums(
     n_stretches = length * n_paths // _FLOATS_IN_STRETCH * (recursions.shape[3] == 1)
     count = -(-length // max(n_stretches, 1))
     # Both guards' directions are combinations of two lags of one autoregression.
-    both, combine = np.array([rates.sum(), -rates.prod()]), np.c_[[1, 1], -rates[::-1]]
+    both, combine = (
+        np.array([rates.sum(), -rates.prod()]),
+        np.c_[np.ones(len(rates)), -rates[::-1]],
+    )
+    echoes = np.zeros((2, n_echoes, n_points, n_paths))
     centres, totals = np.zeros((2, n_points, n_lags + 3, n_paths))
     products = np.zeros((n_points, n_lags + 3, n_lags + 3, n_paths))
     room, ones = np.empty((n_lags + 3, count, n_paths)), np.ones(count)
@@ -260,7 +293,7 @@ def sums(
     for point, start in product(range(n_points), range(0, length, count)):
         if not start:
             driven = [np.zeros((depth, n_paths)) for _ in steps]
-            guide = np.zeros((2, n_paths))
+            guide, past = np.zeros((2, n_paths)), np.zeros((n_echoes, n_paths))
         now = point, slice(start, start + count)
         e, w = values[now[1]] * sizes[now][:, None], weights[now]
         # The terms are a, its products with the lags in z, and those with the guide's two.
@@ -281,6 +314,13 @@ def sums(
             centres[point, i] += w[:, 0] @ z if w.shape[1] == 1 else _dots(w, z)
             totals[point, i] += ones[: len(e)] @ np.multiply(a, z, out=terms[i])
             products[point, i, : i + 1] += _dots(terms[: i + 1], terms[i])
+        if n_echoes:
+            past = np.vstack([past[-n_echoes:], e])
+        for k in range(n_echoes):
+            term = np.multiply(a, past[n_echoes - 1 - k : -1 - k], out=terms[1])
+            echoes[:, k, point] += ones[: len(e)] @ term, _dots(term, term)
+        if not len(rates):
+            continue
         guide = autoregress(both, guide[-2:], e)
         for lag in (1, 2):
             i = n_lags + lag
@@ -304,5 +344,5 @@ def sums(
     return (
         totals[own],
         products[own, own] - shift * np.tri(n_lags)[..., None, None],
-        guards,
+        np.vstack([guards, echoes[0] ** 2 / (echoes[1] + TINY)]),
     )
