@@ -1,6 +1,6 @@
-"""Print how much of the ARMA sets their search finds. It takes about ten minutes.
+"""Print how much of the ARMA sets their search finds. It takes about twenty minutes.
 
-    python examples/benchmarks/accuracy.py [plane] [seeds]
+    python examples/benchmarks/accuracy.py [plane] [seeds] [replications]
 
 Ends are those of the coefficients' bounds and of the bands to horizon 40. Each error is a share
 of its own interval's width, or of 0.01 if that is more.
@@ -12,6 +12,7 @@ import numpy as np
 from common import FITS, arma, fit, print_tables
 from scipy.signal import lfilter
 
+from skii import MonteCarloTest
 from skii.datasets import load_us_inflation, load_wti, make_arma
 from skii.exceptions import SkiiWarning
 from skii.inference._runner import running
@@ -112,40 +113,69 @@ def plane():
         yield label, "", *(f"{own[k]:,}" for own in counts.values())
 
 
-def seeds():
-    """Four searches of one test, against their union: the mean end / the worst"""
-    yield "Model", *FITS
+def searches(x, order, kind, **options):
+    """The targets of the points that each of several searches of one test accepts."""
+    model = arma(kind, order, grid=np.zeros((1, sum(order))), **options)
+    problem, found = fit(model, x)._problem, []
+    problem.grid = None
+    for attempt in range(N_ATTEMPTS):
+        with running() as runner:
+            region = problem.search(runner, attempt=attempt).confidence_set
+        found.append(targets(region.points[region.accepted], order[0]))
+    return found
+
+
+def agreement(found):
+    if n_empty := sum(not len(own) for own in found):
+        return f"{n_empty} empty"
+    gaps = np.array([shortfalls(own, np.vstack(found)) for own in found])
+    return f"{gaps.mean():.1%} / {gaps.max():.1%}"
+
+
+def cases():
     inflation, oil = load_us_inflation().data, np.log(load_wti().data)
-    cases = [
-        ("US inflation", inflation, order) for order in [(3, 0), (4, 0), (6, 0), (2, 1)]
-    ]
-    cases += [("Monthly oil", oil, order) for order in [(1, 2), (2, 2), (3, 2)]]
+    for order in [(3, 0), (4, 0), (6, 0), (2, 1)]:
+        yield f"US inflation, ARMA{order}", inflation, order
+    for order in [(1, 2), (2, 2), (3, 2)]:
+        yield f"Monthly oil, ARMA{order}", oil, order
     for ar, ma in [
         ([0.53, 0.27], [0.41]),
         ([1.1, -0.28], [-0.15, -0.325]),
         ([0.5, -0.3, 0.4], [0.4, 0.3, -0.2]),
     ]:
-        x = make_arma(200, ar=ar, ma=ma, random_state=0)
-        cases.append(("Simulated, T = 200", x, (len(ar), len(ma))))
-    for name, x, order in cases:
-        cells = []
-        for kind in FITS:
-            problem = fit(arma(kind, order, grid=np.zeros((1, sum(order)))), x)._problem
-            problem.grid, found = None, []
-            for attempt in range(N_ATTEMPTS):
-                with running() as runner:
-                    region = problem.search(runner, attempt=attempt).confidence_set
-                if not region.is_empty:
-                    found.append(targets(region.points[region.accepted], order[0]))
-            gaps = np.array([shortfalls(own, np.vstack(found)) for own in found])
-            cells.append(
-                f"{gaps.mean():.1%} / {gaps.max():.1%}"
-                if len(found) == N_ATTEMPTS
-                else f"{N_ATTEMPTS - len(found)} empty"
-            )
-        yield f"{name}, ARMA{order}", *cells
+        x, order = make_arma(200, ar=ar, ma=ma, random_state=0), (len(ar), len(ma))
+        yield f"Simulated, T = 200, ARMA{order}", x, order
+    yield "US inflation, ARMA(8, 0)", inflation, (8, 0)
+
+
+def seeds():
+    """Four searches of one test, against their union: the mean end / the worst"""
+    yield "Model", *FITS
+    for name, x, order in cases():
+        yield (
+            name,
+            *(
+                ""
+                if kind == "default" and sum(order) > 6
+                else agreement(searches(x, order, kind))
+                for kind in FITS
+            ),
+        )
+
+
+def replications():
+    """The default distance with more replications: the same agreement, and the widest band"""
+    yield "Model", "199 replications", "Widest", "999 replications", "Widest"
+    for name, x, order in cases():
+        if order == (2, 1):
+            cells = []
+            for count in (199, 999):
+                found = searches(x, order, "default", test=MonteCarloTest(count))
+                widths = np.ptp(np.vstack(found), axis=0)
+                cells += [agreement(found), f"{widths[-HORIZON:].max():.1f}"]
+            yield name, *cells
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", SkiiWarning)
-    print_tables(__doc__, plane, seeds)
+    print_tables(__doc__, plane, seeds, replications)
