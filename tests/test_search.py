@@ -204,10 +204,18 @@ def test_two_searches_of_an_autoregression_agree_and_reject_nothing_unjustly(opt
 
 
 @ignore_skii_warnings
-def test_the_bands_reach_down_a_long_arm_of_a_likelihood_set():
-    model = ARMAIndirectCS((6, 0), auxiliary="likelihood", random_state=0)
+@pytest.mark.parametrize(
+    "partial",
+    [
+        [-0.21, -0.24, 0.9, -0.4, 0.0, 0.22],
+        [0.915, -0.073, -0.252, -0.533, -0.319, -0.125, -0.153, -0.178],
+    ],
+    ids=["six lags", "eight lags"],
+)
+def test_the_bands_reach_down_a_long_arm_of_a_likelihood_set(partial):
+    model = ARMAIndirectCS((len(partial), 0), auxiliary="likelihood", random_state=0)
     model.fit(load_us_inflation().data)
-    ar = from_partial(np.array([-0.21, -0.24, 0.9, -0.4, 0.0, 0.22]))
+    ar = from_partial(np.array(partial))
     assert ar in model.confidence_set_
     (low, high), response = model.irf_bands_.T, arma2ma([1, *-ar], [1], 41)
     assert np.all(np.maximum(low - response, response - high) <= 0.05 * (high - low))
