@@ -88,6 +88,40 @@ def _bridge_holes(columns: Array, ar: Array, ma: Array, is_hole: Array) -> Array
     return log_determinants
 
 
+def _orthonormalise_loops(rows: Array) -> tuple[Array, Array]:
+    n_points, n_rows, length = rows.shape
+    log_volumes = np.zeros(n_points)
+    for k in range(n_points):
+        for i in range(n_rows):
+            row = rows[k, i]
+            # A second pass takes out what rounding left in the first.
+            for j in range(2 * i):
+                axis, share = rows[k, j % i], 0.0
+                for t in range(length):
+                    share += axis[t] * row[t]
+                for t in range(length):
+                    row[t] -= share * axis[t]
+            square = 0.0
+            for t in range(length):
+                square += row[t] * row[t]
+            scale = 1 / np.sqrt(square)
+            for t in range(length):
+                row[t] *= scale
+            log_volumes[k] -= np.log(scale)
+    return rows, log_volumes
+
+
+@compiled(_orthonormalise_loops, sums=True)
+def _orthonormalise(rows: Array) -> tuple[Array, Array]:
+    """Orthonormal rows with each point's span, and the log of the old rows' volume.
+
+    The old rows may be overwritten.
+    """
+    axes, triangle = np.linalg.qr(rows.swapaxes(1, 2))
+    diagonal = np.abs(np.diagonal(triangle, axis1=1, axis2=2))
+    return np.ascontiguousarray(axes.swapaxes(1, 2)), np.log(diagonal).sum(axis=1)
+
+
 @dataclass(frozen=True)
 class Data:
     """Standardised samples and their deterministic terms, with zeros in the holes.
@@ -136,11 +170,9 @@ class Inverse:
             start_shocks(ar, size, data.stationary), design[:, :size]
         )
         design[:, :size, :size] = -np.eye(size)
-        axes, triangle = np.linalg.qr(design.swapaxes(1, 2))
         #: Orthonormal rows that span D, shape (n_points, n_lags + n_terms, length).
-        self.rows = np.ascontiguousarray(axes.swapaxes(1, 2))
-        diagonal = np.abs(np.diagonal(triangle, axis1=1, axis2=2))
-        self.log_determinant = log_determinant + np.log(diagonal).sum(axis=1)
+        self.rows, log_volume = _orthonormalise(design)
+        self.log_determinant = log_determinant + log_volume
 
     def take(self, points: Array) -> "Inverse":
         part = copy(self)
