@@ -157,6 +157,16 @@ def test_the_score_is_exact_with_three_roots_near_the_unit_circle():
     assert_size(model, samples, (*ar, *ma), n_batches=300)
 
 
+@ignore_skii_warnings
+def test_an_autoregression_of_too_low_an_order_keeps_its_estimate():
+    levels = (
+        sm.datasets.co2.load_pandas().data["co2"].resample("MS").mean().interpolate()
+    )
+    model = robust((3, 1, 0), test=SMALL).fit(levels)
+    assert model.specification_pvalue_ < 0.01
+    assert model.pvalue(model.params_) == 1
+
+
 def test_cycles_that_fit_output_growth_very_badly_stay_out_of_the_bands():
     growth = np.diff(np.log(sm.datasets.macrodata.load_pandas().data["realgdp"]))
     model = robust((2, 1)).fit(growth)

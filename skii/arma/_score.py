@@ -19,8 +19,9 @@ Q_r is Q for the single direction
 e_{t-1} + r e_{t-2} + r^2 e_{t-3} + ..., at r = -0.9 and 0.9.
 
 Each root near the unit circle takes the power from one direction of z. So with n > 2
-coefficients, points that fit very badly can pass all of these. There the statistic is at least
-the sum of Q for each of e_{t-1}, ..., e_{t-n}, less 8.
+coefficients, points that fit very badly can pass all of these. The statistic is then at least
+the sum of Q for each of e_{t-1}, ..., e_{t-n}, less 8. An autoregression gets no such further
+directions, so that its set holds its estimate even if the order is too low.
 """
 
 from collections.abc import Sequence
@@ -81,8 +82,6 @@ class ScoreStatistic(Score):
         super().__init__(test, simulation.seed)
         self.simulation, self.space, self.data = simulation, space, data
         self.n_floats, self.usual = simulation.n_floats, 2.0 + 2 * len(space.names)
-        self._rates = RATES if space.order.lags[1] else RATES[:0]
-        self._n_echoes = len(space.names) if len(space.names) > 2 else 0
         # Specks lie where a pair of complex roots nears the unit circle.
         self.has_specks = max(space.order.counts) > 1
         width = max(
@@ -124,7 +123,8 @@ class ScoreStatistic(Score):
             terms = multiply(with_leading_one(-ar), with_leading_one(ma))[:, 1:]
             recursions[:, k, : terms.shape[1], 0] = -terms
             lags += [step * (lag + 1) for lag in range(terms.shape[1])]
-        guards = (self._rates, self._n_echoes) if guarded else (RATES[:0], 0)
+        n = points.shape[1]
+        guards = (RATES, n * (n > 2)) if guarded else (RATES[:0], 0)
         options = order.period, np.array([*lags, *extra]), *guards, slopes
         columns = []
         if simulate:
@@ -174,8 +174,7 @@ class ScoreStatistic(Score):
     def _values(self, fits: _Fits, simulate: bool) -> Array:
         order, n = self.space.order, fits.points.shape[1]
         extra = self._further(1) * bool(order.lags[1])
-        score, gram, singles = self._parts(fits, extra, simulate, guarded=True)
-        guards, echoes = np.split(singles, [len(self._rates)])
+        score, gram, singles = self._parts(fits, extra, simulate, guarded=bool(extra))
         own = (
             0.0
             if self.directions is None
@@ -184,12 +183,13 @@ class ScoreStatistic(Score):
         _whiten(gram, score)
         values = (score[:n] ** 2).sum(axis=0)
         if extra:
+            guards, echoes = np.split(singles, [len(RATES)])
             more = (values + score[n:] ** 2) / 2 + np.log(_NEXT_LAG_WEIGHT)
             terms = np.array([values / 2, *more, *guards / 2 - np.log(len(RATES))])
             top = terms.max(axis=0)
             total = np.exp(np.maximum(terms - top, -50)).sum(axis=0)
             values = 2 * (top + np.log(total / (2 + _NEXT_LAG_WEIGHT * len(extra))))
-        values = np.maximum(values, echoes.sum(axis=0) - _ECHO_HANDICAP)
+            values = np.maximum(values, echoes.sum(axis=0) - _ECHO_HANDICAP)
         return np.maximum(values, self.aim_weight * own)
 
     def _aimed(self, fits: _Fits, score: Array, gram: Array, simulate: bool) -> Array:

@@ -280,7 +280,7 @@ def sums(
     # As in the compiled loops, a stretch of periods stays in the cache, and centring comes last.
     n_stretches = length * n_paths // _FLOATS_IN_STRETCH * (recursions.shape[3] == 1)
     count = -(-length // max(n_stretches, 1))
-    # Both guards' directions are combinations of two lags of one autoregression.
+    # Both rates' directions are combinations of two lags of one autoregression.
     both, combine = (
         np.array([rates.sum(), -rates.prod()]),
         np.c_[np.ones(len(rates)), -rates[::-1]],
