@@ -123,9 +123,9 @@ class ScoreStatistic(Score):
             terms = multiply(with_leading_one(-ar), with_leading_one(ma))[:, 1:]
             recursions[:, k, : terms.shape[1], 0] = -terms
             lags += [step * (lag + 1) for lag in range(terms.shape[1])]
-        n = points.shape[1]
-        guards = (RATES, n * (n > 2)) if guarded else (RATES[:0], 0)
-        options = order.period, np.array([*lags, *extra]), *guards, slopes
+        rates = RATES if guarded else RATES[:0]
+        n_echoes = len(lags) if guarded and len(lags) > 2 else 0
+        options = order.period, np.array([*lags, *extra]), rates, n_echoes, slopes
         columns = []
         if simulate:
             blocks = self._cached(
