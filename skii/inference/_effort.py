@@ -35,7 +35,8 @@ class Effort:
         else:
             walks, roams, tries = 0, 0, 15_000 if has_specks else 2400
         if n_params > _MOST_PARAMS:
-            return cls(walks * 3 // 5, roams, 0, scatter, has_specks)
+            # There the roams go on until the bands settle, so they have no set number.
+            return cls(walks * 3 // 5, 0, 0, scatter, has_specks)
         return cls(
             walks * n_params**2 // 4**2,
             roams + max(n_params - 4, 0),
