@@ -82,6 +82,8 @@ def _half_life(ar: Array, ma: Array, responses: Array) -> Array:
     earlier, later = (part.max(axis=1) for part in np.split(sizes, 4, axis=1)[2:])
     last = horizon - 1 - np.argmax(sizes[:, ::-1] >= 0.5, axis=1)
     pair = np.take_along_axis(sizes, np.minimum(last[:, None] + [0, 1], horizon - 1), 1)
+    # The crossing moves with the logarithm, which would make much of a rounding error.
+    pair[pair < 1e-12] = 0
     with np.errstate(all="ignore"):
         crossing = last + np.log(2 * pair[:, 0]) / np.log(pair[:, 0] / pair[:, 1])
         rate = np.log(earlier / later) / (horizon / 4)

@@ -14,7 +14,7 @@ from .stored.interface import interface
 
 STORED = Path(__file__).parent / "stored"
 
-LAYERS = ["inputs", "auxiliary", "inference", "_search", "_base"]
+LAYERS = ["inputs", "auxiliary", "inference", "_search", "_profile", "_base"]
 LAYERS += ["arma", "panel", "noncausal", "simulator"]
 # Defaults of 0.1.0 that are now None or "auto", which mean the same for the calls that it took.
 RESPELT = {

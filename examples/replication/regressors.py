@@ -19,11 +19,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from common import Run, seed
+from scipy.signal import lfilter
 
 from skii import PanelARIndirectCS
 
-SLOPE, BURN_IN = 0.5, 100
+SLOPE, BURN_IN, HORIZON = 0.5, 100, 8
 QUANTITIES = ("lag", "slope", "long run")
+# The band of the outcome's own response; then that to x at horizon 3, and its band.
+RESPONSES = ("band", "response", "its band")
 
 
 class Design(NamedTuple):
@@ -104,11 +107,26 @@ def ours(frame, design, moments, number):
         entity="unit",
         target="y",
         interval_method="profile",
+        horizon=HORIZON,
         random_state=number,
         **roles,
     ).fit(frame)
     names = ["ar.L1", "x", "long_run.x"] if design.roles else ["ar.L1"]
-    return [model.interval(name) for name in names], model.specification_pvalue_
+    ends = [model.interval(name) for name in names]
+    return ends, responses(model, design), model.specification_pvalue_
+
+
+def responses(model, design):
+    """Whether each of RESPONSES holds the truth, and its mean length."""
+    truth = lfilter([1], [1, *-np.array(design.ar)], np.eye(HORIZON + 1)[0])
+    pairs = [(model.irf_bands_[1:], truth[1:])]
+    if design.roles:
+        table = model.irf_frame("x").to_numpy()
+        pairs += [(table[[3], 1:3], SLOPE * truth[3]), (table[:, 3:], SLOPE * truth)]
+    return [
+        (np.all((ends[:, 0] <= true) & (true <= ends[:, 1])), np.diff(ends).mean())
+        for ends, true in pairs
+    ]
 
 
 def wald(estimates, covariance, order):
@@ -159,11 +177,13 @@ def fixed_effects(frame, design):
 
 def cell(design, method, moments, count):
     """Coverage and median length of each quantity. Every method sees the same samples."""
-    rng, found, pvalues = np.random.default_rng(seed(design)), [], []
+    rng = np.random.default_rng(seed(design))
+    found, bands, pvalues = [], [], []
     for number in range(count):
         frame = simulate(design, rng)
         if method == "skii":
-            ends, pvalue = ours(frame, design, moments, number)
+            ends, own, pvalue = ours(frame, design, moments, number)
+            bands.append(own)
             pvalues.append(pvalue)
         elif method == "pydynpd":
             try:
@@ -189,6 +209,9 @@ def cell(design, method, moments, count):
         "fits": len(found),
     }
     row |= {q: f"{c:.1%}, {w:.2f}" for q, c, w in zip(QUANTITIES, coverage, lengths)}
+    for name, own in zip(RESPONSES, zip(*bands)):
+        covered, length = np.transpose(own)
+        row[name] = f"{covered.mean():.1%}, {np.nanmedian(length):.2f}"
     return row | {
         "rejected": f"{np.mean(np.less(pvalues, 0.05)):.1%}" if pvalues else ""
     }

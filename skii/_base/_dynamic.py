@@ -1,21 +1,19 @@
 """What the estimators of dynamic models share: responses, scores and forecasts."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from .._profile._quantities import Dynamic, Quantities
 from .._typing import Array
 from ..exceptions import DataWarning, _quiet, _warn
 from ..inference._space import DynamicSpace
 from ..inputs._frames import labelled_frame
-from ..inputs._options import check_alpha
 from ..inputs._table import check_same_columns
 from ._estimator import P, SetEstimator
-from ._interval import bands
 
 PARAMETERS = ("estimate", "uncertain")
 
@@ -70,7 +68,7 @@ class DynamicEstimator(SetEstimator[P]):
         self.irf_horizons_ = space.horizons
         self.irf_ = space.responses(self._point[None])[0]
         self.cumulative_irf_ = self.irf_.cumsum()
-        if not self._problem.has_profile_bands:
+        if not self._problem.is_profile:
             self._compute("irf_bands_", "cumulative_irf_bands_")
 
     def _compute(self, *names: str) -> None:
@@ -78,48 +76,45 @@ class DynamicEstimator(SetEstimator[P]):
         for name in names:
             getattr(self, name)
 
-    def _responses(self, cumulative: bool) -> Callable[[Array], Array]:
+    def _responses(self, shock: Any, cumulative: bool) -> Quantities:
+        if shock is not None:
+            raise ValueError(
+                f"{type(self).__name__} has intervals only for the response to its own "
+                "shock. Leave shock out."
+            )
         space: Any = self._problem.space
-        return space.cumulative_responses if cumulative else space.responses
+        function = space.cumulative_responses if cumulative else space.responses
+        return Dynamic(function, len(space.names))
+
+    def _band(self, shock: Any, cumulative: bool, alpha: float | None = None) -> Array:
+        responses = self._responses(shock, cumulative)
+        return self._intervals.band(responses, (shock, cumulative), alpha)
 
     @cached_property
     def irf_bands_(self) -> Array:
-        return bands(self._problem, self.confidence_set_, self._responses(False))
+        return self._band(None, False)
 
     @cached_property
     def cumulative_irf_bands_(self) -> Array:
-        return bands(self._problem, self.confidence_set_, self._responses(True))
+        return self._band(None, True)
 
-    def _named_interval(self, name: str) -> Any:
+    def _named(self, name: str) -> Quantities | None:
         kind, _, horizon = name.partition(".")
         if kind not in ("irf", "cumulative_irf"):
-            return super()._named_interval(name)
+            return super()._named(name)
         horizons = [str(h) for h in self.irf_horizons_]
         if horizon not in horizons:
             raise ValueError(
                 f"{name!r} must end in a horizon from {horizons[0]} to {horizons[-1]}, as "
                 f"'{kind}.{horizons[-1]}' does. For later ones, fit with a larger horizon."
             )
-        responses, column = self._responses(kind != "irf"), [horizons.index(horizon)]
-        return self._intervals(lambda points: responses(points)[:, column])[0]
+        responses = self._responses(None, kind != "irf")
+        column = [horizons.index(horizon)]
+        return Dynamic(lambda points: responses(points)[:, column], responses.n)
 
-    def _response(
-        self, shock: Any, cumulative: bool, pointwise: bool
-    ) -> tuple[Array, Array, Array]:
-        if shock is not None:
-            raise ValueError(
-                f"{type(self).__name__} has intervals only for the response to its own "
-                "shock. Leave shock out."
-            )
-        if cumulative:
-            estimate, band = self.cumulative_irf_, self.cumulative_irf_bands_
-        else:
-            estimate, band = self.irf_, self.irf_bands_
-        if pointwise and self._problem.has_profile_intervals:
-            return estimate, self._intervals(self._responses(cumulative)), band
-        return estimate, band, band
-
-    def irf_frame(self, shock: Any = None, *, cumulative: bool = False) -> Any:
+    def irf_frame(
+        self, shock: Any = None, *, cumulative: bool = False, alpha: float | None = None
+    ) -> Any:
         """The impulse response with its intervals and its band, as a table.
 
         Parameters
@@ -129,6 +124,8 @@ class DynamicEstimator(SetEstimator[P]):
             it for one period, through all its lags. By default it is to the model's own shock.
         cumulative : bool, default=False
             Give the running sums of the responses.
+        alpha : float, optional
+            One minus the coverage; by default that of the fit.
 
         Returns
         -------
@@ -138,7 +135,7 @@ class DynamicEstimator(SetEstimator[P]):
             ``band_upper``, which hold at all horizons at once. It is of the library that the
             data came in, or else of pandas.
         """
-        estimate, pointwise, band = response_of(self, shock, cumulative)
+        estimate, pointwise, band = response_of(self, shock, cumulative, alpha)
         names = "estimate", "lower", "upper", "band_lower", "band_upper"
         return labelled_frame(
             self._problem.samples[0].library,
@@ -227,15 +224,26 @@ class DynamicEstimator(SetEstimator[P]):
 
     def _interval_level(self, alpha: float | None) -> float:
         check_is_fitted(self)
-        return self.confidence_set_.alpha if alpha is None else check_alpha(alpha)
+        return self._intervals.level(alpha)
 
 
 def response_of(
-    estimator: DynamicEstimator, shock: Any, cumulative: bool, pointwise: bool = True
+    estimator: DynamicEstimator,
+    shock: Any,
+    cumulative: bool,
+    alpha: float | None,
+    pointwise: bool = True,
 ) -> tuple[Array, Array, Array]:
     """A fit's response, its pointwise intervals, and its band, which stands in for those."""
     check_is_fitted(estimator)
-    return estimator._response(shock, cumulative, pointwise)
+    responses = estimator._responses(shock, cumulative)
+    (estimate,) = responses(estimator.params_[None])
+    band = estimator._band(shock, cumulative, alpha)
+    if not pointwise:
+        return estimate, band, band
+    # Where the two share an end, each search has left its own last digits.
+    intervals = estimator._intervals.pointwise(responses, alpha)
+    return estimate, np.clip(intervals, band[:, :1], band[:, 1:]), band
 
 
 def past_of(estimator: DynamicEstimator, history: Any = None) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
+from .._profile._quantities import Dynamic, Quantities
 from .._random import draw_seed
 from .._storage._origin import Origin
 from .._storage._records import Stored, decode, encode
@@ -27,7 +28,7 @@ from ..inference._monte_carlo import (
 from ..inference._runner import running
 from ..inputs._frames import column_names
 from ..inputs._options import HISTORY, check_alpha, check_choice
-from ._interval import interval_of, intervals
+from ._intervals import Intervals, custom
 from ._problem import Problem
 
 P = TypeVar("P", bound=Problem)
@@ -61,6 +62,7 @@ class SetEstimator(Stored, BaseEstimator, ABC, Generic[P]):
     n_features_in_: int
     feature_names_in_: Array
     _origin: Origin[P]
+    _intervals: Intervals
 
     @abstractmethod
     def _read(self, X: Any, fitting: bool = True) -> Any:
@@ -167,14 +169,18 @@ class SetEstimator(Stored, BaseEstimator, ABC, Generic[P]):
             if is_learned(problem.auxiliary):
                 # A stored fit keeps what it learned, and does not train again.
                 unfitted.auxiliary = vars(fitted)["auxiliary_"] = problem.auxiliary
-            fitted._origin = Origin.of(unfitted, problem)
-            fitted.confidence_set_._origin = fitted._origin
-            fitted._derive(problem)
+            fitted._attach(Origin.of(unfitted, problem))
         fitted._check_fit()
         fitted.n_features_in_, names = column_names(X)
         if names:
             fitted.feature_names_in_ = np.array(names, dtype=object)
         return fitted
+
+    def _attach(self, origin: Origin[P]) -> None:
+        """Set all that a pickle leaves out."""
+        self._origin = self.confidence_set_._origin = origin
+        self._intervals = Intervals(origin.problem, self.confidence_set_)
+        self._derive(origin.problem)
 
     def _store(self, fitted: "SetEstimator[P]") -> None:
         """Replace any earlier results, in one assignment."""
@@ -186,6 +192,7 @@ class SetEstimator(Stored, BaseEstimator, ABC, Generic[P]):
         attributes = dict(vars(self))
         origin = attributes.pop("_origin", None)
         attributes.pop("_model", None)
+        attributes.pop("_intervals", None)
         return {"attributes": encode(attributes), "origin": origin and origin.record}
 
     def _from_record(self, record: dict[str, Any]) -> None:
@@ -196,9 +203,8 @@ class SetEstimator(Stored, BaseEstimator, ABC, Generic[P]):
             vars(loaded).update(
                 {k: v for k, v in attributes.items() if k.endswith("_")}
             )
-            loaded._origin = loaded.confidence_set_._origin = origin
             with _quiet():
-                loaded._derive(origin.problem)
+                loaded._attach(origin)
             stored = {
                 k: v
                 for k, v in attributes.items()
@@ -265,12 +271,14 @@ class SetEstimator(Stored, BaseEstimator, ABC, Generic[P]):
         """
         return self._problem.tests[0].result(point)
 
-    def interval(self, func: str | Callable[[Array], float]) -> tuple[float, float]:
-        """A confidence interval for one function of the parameters, at level 1 - alpha.
+    def interval(
+        self, func: str | Callable[[Array], float], *, alpha: float | None = None
+    ) -> tuple[float, float]:
+        """A confidence interval for one function of the parameters.
 
-        For an ARMA model with profile bands or the score statistic, a robust panel, and a
-        simulator with bounds, it is a profile interval: approximate, and for one function
-        that you chose in advance. Otherwise it is the projection of the set.
+        It is the function's range over the fit's one region. For a profile interval that region
+        holds the points that fit nearly as well as the best: it is approximate, and for one
+        function that you chose in advance. For a projection it is the joint set.
 
         Parameters
         ----------
@@ -278,34 +286,39 @@ class SetEstimator(Stored, BaseEstimator, ABC, Generic[P]):
             A parameter's name, or a function of a vector like ``params_``. ``"irf.4"`` and
             ``"cumulative_irf.4"`` are responses at a horizon. ARMA models and panels also know
             ``"ar_sum"``, ``"half_life"`` and ``"long_run"``, and ``"long_run.x"`` for a
-            regressor x with all its lags. A MAR passes only its lags and leads.
+            regressor x with all its lags. ``"trend"`` is the slope of an ARMA model's trend.
+            A MAR passes only its lags and leads.
+        alpha : float, optional
+            One minus the coverage; by default that of the fit.
 
         Returns
         -------
         (float, float)
-            The ends, which can be infinite; NaN for the projection of an empty set.
+            The ends, which can be infinite; NaN if the region is empty.
         """
-        problem, region = self._problem, self.confidence_set_
+        problem = self._problem
+        quantity: Quantities | None = None
         if callable(func):
-            params = self.params_[: len(region.names) + len(problem.exog_names)]
-            ends = interval_of(problem, region, params, func)
-        elif not isinstance(func, str) or (ends := self._named_interval(func)) is None:
-            names = [*problem.space.functions(), *problem.exog_names]
+            count = len(problem.space.names) + len(problem.exog_names)
+            quantity = custom(func, self.params_[:count], problem)
+        elif isinstance(func, str):
+            quantity = self._named(func)
+        if quantity is None:
+            names = [*problem.space.functions(), *problem.slope_names]
             raise ValueError(
                 f"func must be a function or one of {names}; got {func!r}. Dynamic models also "
                 "know names such as 'irf.4', and 'long_run.x' for a regressor x."
             )
-        return float(ends[0]), float(ends[1])
+        ((low, high),) = self._intervals.pointwise(quantity, alpha)
+        return float(low), float(high)
 
-    def _named_interval(self, name: str) -> Any:
-        """The ends; None if the name is unknown."""
-        function = self._problem.space.functions().get(name)
+    def _named(self, name: str) -> Quantities | None:
+        """The one function of that name, if there is any."""
+        space = self._problem.space
+        function = space.functions().get(name)
         if function is None:
             return None
-        return self._intervals(lambda points: function(points)[:, None])[0]
-
-    def _intervals(self, functions: Callable[[Array], Array]) -> Array:
-        return intervals(self._problem, self.confidence_set_, functions)
+        return Dynamic(lambda points: function(points)[:, None], len(space.names))
 
 
 def _is_option(name: str) -> bool:

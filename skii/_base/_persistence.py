@@ -2,12 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._polynomials import half_life, impulse_response, multiply
+from .._polynomials import half_life, impulse_response
+from .._profile._quantities import Linear, Quantities
 from .._search._inversion import SearchResult
 from .._typing import Array
 from ..inference._confidence_set import ConfidenceSet
@@ -17,7 +19,6 @@ from ..inputs._lags import Term, lags_of
 from ._auxiliary import IndirectEstimator
 from ._dynamic import DynamicEstimator
 from ._estimator import P
-from ._interval import exog_intervals, joint_bands, joint_intervals
 
 
 class LagSpace(DynamicSpace):
@@ -63,24 +64,29 @@ class LagSpace(DynamicSpace):
         )
         return np.divide(gain, room, out=np.full(len(points), np.inf), where=room > 0)
 
-    def responses_to(self, points: Array, terms: dict[int, Array]) -> Array:
-        """To one unit of a regressor for one period, given its coefficients by lag."""
-        direct = np.zeros((len(points), 1 + max(self.horizon, *terms)))
-        for lag, coefficients in terms.items():
-            direct[:, lag] = coefficients
-        if self.propagates_regressors:
-            direct = multiply(direct[:, : max(terms) + 1], self.responses(points))
-        return direct[:, : self.horizon + 1]
+    def sums(self, weights: Array) -> Linear:
+        """Fixed sums of the slopes, from weights of shape (n_sums, n_slopes)."""
+        return Linear(lambda _: weights[None], len(self.names))
 
-    def long_runs(
-        self, places: list[list[int]], points: Array, coefficients: Array
-    ) -> Array:
-        """The sum of those responses, for each regressor's ``places`` among the coefficients."""
-        totals = np.column_stack([coefficients[:, own].sum(axis=1) for own in places])
-        if not self.propagates_regressors:
-            return totals
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(totals == 0, 0.0, totals / self.room(points)[:, None])
+    def responses_to(self, lags: dict[int, int], cumulative: bool) -> Linear:
+        """To one unit of a regressor for one period, given its lags by place among the slopes."""
+
+        def weights(points: Array) -> Array:
+            own = np.eye(1, self.horizon + 1)
+            if self.propagates_regressors:
+                own = self.responses(points)
+            found = np.zeros((*own.shape, max(lags) + 1))
+            for place, lag in lags.items():
+                found[:, lag:, place] = own[:, : max(own.shape[1] - lag, 0)]
+            return found.cumsum(axis=1) if cumulative else found
+
+        return Linear(weights, len(self.names))
+
+    def long_runs(self, places: list[list[int]]) -> Linear:
+        """The sum of those responses, for each regressor's ``places`` among the slopes."""
+        slopes = np.arange(max(map(max, places)) + 1)
+        sums = self.sums(np.array([np.isin(slopes, own) for own in places], float))
+        return replace(sums, divisor=self.room) if self.propagates_regressors else sums
 
 
 class LagEstimator(DynamicEstimator[P], IndirectEstimator[P]):
@@ -89,8 +95,8 @@ class LagEstimator(DynamicEstimator[P], IndirectEstimator[P]):
     half_life_: float
 
     def _search(self, problem: P, runner: Runner) -> SearchResult | None:
-        """Set ``confidence_set_``. With profile bands its search waits until it is needed."""
-        if problem.has_profile_bands:
+        """Set ``confidence_set_``. With profile intervals its search waits until it is needed."""
+        if problem.is_profile:
             names, alpha = problem.space.names, self._checked_test()[1]
             self.confidence_set_ = ConfidenceSet._deferred(names, alpha)
             return None
@@ -101,7 +107,7 @@ class LagEstimator(DynamicEstimator[P], IndirectEstimator[P]):
     def _derive_responses(self, space: DynamicSpace) -> None:
         super()._derive_responses(space)
         self.half_life_ = float(space.functions()["half_life"](self._point[None])[0])
-        if not self._problem.has_profile_bands:
+        if not self._problem.is_profile:
             self._compute("half_life_interval_", "exog_intervals_", "unit_root_pvalue_")
 
     @cached_property
@@ -111,35 +117,35 @@ class LagEstimator(DynamicEstimator[P], IndirectEstimator[P]):
 
     @cached_property
     def half_life_interval_(self) -> Array:
-        if self._problem.has_profile_bands:
-            return self._named_interval("half_life")
-        region, lives = (
-            self.confidence_set_,
-            self._problem.space.functions()["half_life"],
-        )
-        ends = region._range(lives)
+        region = self.confidence_set_
+        ends = np.array(self.interval("half_life"))
+        if self._problem.is_profile or region.names != ["ar.L1"]:
+            return ends
         # An AR(1) that passes through zero has a cusp there, between the tested points.
-        has_cusp = region.names == ["ar.L1"] and lives(np.zeros((1, 1)))[0] == 0
-        if has_cusp and any(
-            low <= 0 <= high for low, high in region.intervals("ar.L1")
-        ):
-            ends[0] = 0
+        at_zero = self._problem.space.functions()["half_life"](np.zeros((1, 1)))[0]
+        if any(low <= 0 <= high for low, high in region.intervals("ar.L1")):
+            ends[0] = min(ends[0], at_zero)
         return ends
 
     @cached_property
     def exog_intervals_(self) -> Array:
-        return exog_intervals(self._problem, self.confidence_set_)
+        problem: Any = self._problem
+        if not problem.exog_names:
+            return np.empty((0, 2))
+        return self._intervals.pointwise(
+            problem.space.sums(np.eye(len(problem.exog_names)))
+        )
 
-    def _named_interval(self, name: str) -> Any:
-        names, kind, regressor = self._problem.exog_names, *name.partition(".")[::2]
+    def _named(self, name: str) -> Quantities | None:
+        problem: Any = self._problem
+        names = problem.slope_names
         for spelling in (name, Term.named(name).name):
             if spelling in names:
-                return self.exog_intervals_[names.index(spelling)]
+                return problem.space.sums(np.eye(len(names))[[names.index(spelling)]])
+        kind, _, regressor = name.partition(".")
         if kind == "long_run" and regressor:
-            space: Any = self._problem.space
-            effect = partial(space.long_runs, [list(self._lags_of(regressor))])
-            return joint_intervals(self._problem, self.confidence_set_, effect)[0]
-        return super()._named_interval(name)
+            return problem.space.long_runs([list(self._lags_of(regressor))])
+        return super()._named(name)
 
     def _lags_of(self, regressor: Any) -> dict[int, int]:
         """The lags of a column, or the one term of that name, by position among the regressors."""
@@ -154,25 +160,8 @@ class LagEstimator(DynamicEstimator[P], IndirectEstimator[P]):
             + (f"Name one of {columns}." if names else "It has none: see exog.")
         )
 
-    def _response(
-        self, shock: Any, cumulative: bool, pointwise: bool
-    ) -> tuple[Array, Array, Array]:
+    def _responses(self, shock: Any, cumulative: bool) -> Quantities:
         if shock is None:
-            return super()._response(shock, cumulative, pointwise)
-        problem, region, lags = (
-            self._problem,
-            self.confidence_set_,
-            self._lags_of(shock),
-        )
-        space: Any = problem.space
-
-        def responses(points: Array, coefficients: Array) -> Array:
-            terms = {lag: coefficients[:, k] for k, lag in lags.items()}
-            values = space.responses_to(points, terms)
-            return values.cumsum(axis=1) if cumulative else values
-
-        estimate = responses(*np.hsplit(self.params_[None], [len(region.names)]))[0]
-        band = joint_bands(problem, region, responses, len(lags))
-        if pointwise and (problem.has_profile_intervals or len(lags) > 1):
-            return estimate, joint_intervals(problem, region, responses), band
-        return estimate, band, band
+            return super()._responses(shock, cumulative)
+        space: Any = self._problem.space
+        return space.responses_to(self._lags_of(shock), cumulative)

@@ -6,6 +6,7 @@ from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
+from .._profile._misfit import Misfit
 from .._search._grid import grid_points
 from .._search._inversion import SearchResult, search, warn_if_empty
 from .._typing import Array
@@ -13,7 +14,6 @@ from ..inference._confidence_set import ConfidenceSet
 from ..inference._criterion import Distance
 from ..inference._monte_carlo import MonteCarloResult
 from ..inference._point_test import Outcome, PointTest
-from ..inference._profile import Profile
 from ..inference._runner import Runner, running
 from ..inference._space import Space, check_has_parameters
 
@@ -45,8 +45,10 @@ class Problem(Generic[Sample]):
     auxiliary: Any = None
     #: The regressors, whose coefficients follow the space's in ``params_``.
     exog_names: Sequence[str] = ()
-    #: Whether intervals, and whether bands too, are profile ones and not projections of the set.
-    has_profile_intervals = has_profile_bands = False
+    #: The same, and then any linear trend: the coefficients that ``regress`` gives.
+    slope_names: Sequence[str] = ()
+    #: Whether intervals and bands are profile ones, and not projections of the set.
+    is_profile = False
 
     def __init__(
         self, samples: list[Sample], space: Space, grid: Any, seed: int
@@ -67,18 +69,15 @@ class Problem(Generic[Sample]):
         return None
 
     def regress(self, points: Array) -> tuple[Array, Array]:
-        """The coefficients of any regressors at each point, and their covariances."""
+        """The slopes at each point, and their covariances."""
         raise NotImplementedError
 
     def critical_values(self, alpha: float) -> Array:
         """For each of their absolute t-ratios, at the true point."""
         raise NotImplementedError
 
-    def profile(self, with_regressors: bool = False) -> Profile:
-        """Its points are the space's, followed by the regressors' coefficients if asked for.
-
-        A model that cannot do without those appends them in any case.
-        """
+    def misfit(self) -> Misfit:
+        """What profile intervals rest on."""
         raise NotImplementedError
 
     def confine(self, point: Array, misfit: Callable[[Array], Array]) -> Array:
@@ -121,7 +120,7 @@ class Problem(Generic[Sample]):
         )
 
     def search_late(self, n_jobs: int | None, verbose: int) -> SearchResult:
-        """The search that a fit with profile bands has put off."""
+        """The search that a fit with profile intervals has put off."""
         with running(n_jobs, verbose) as runner:
             found = self.search(runner)
         region = found.confidence_set

@@ -73,15 +73,20 @@ def search(
 def warn_if_empty(region: ConfidenceSet, on_given_grid: bool, remedy: str) -> None:
     """An empty set is a result, but one that must not pass unnoticed."""
     if region.is_empty:
-        caveat = ""
-        if on_given_grid:
-            caveat = ", or the set lies between or beyond your grid points"
-        _warn(
-            f"The {100 * (1 - region.alpha):g}% confidence set is empty (largest "
-            f"p-value {region.pvalues.max():.3g}): the data reject the model"
-            f"{caveat}. {remedy}",
-            EmptySetWarning,
-        )
+        warn_of_empty(region.pvalues.max(), region.alpha, on_given_grid, remedy)
+
+
+def warn_of_empty(
+    pvalue: float, alpha: float, on_given_grid: bool, remedy: str
+) -> None:
+    caveat = ""
+    if on_given_grid:
+        caveat = ", or the set lies between or beyond your grid points"
+    _warn(
+        f"The {100 * (1 - alpha):g}% confidence set is empty (largest p-value "
+        f"{pvalue:.3g}): the data reject the model{caveat}. {remedy}",
+        EmptySetWarning,
+    )
 
 
 def warn_if_misspecified(pvalue: float, level: float, remedy: str) -> None:

@@ -19,7 +19,7 @@ N_STARTS = 4
 def in_batches(
     function: Objective, points: Array, space: ARMASpace, data: Data
 ) -> Array:
-    width = 4 + max(2 * points.shape[1], *space.order.lags)
+    width = 3 + data.values.shape[1] + max(2 * points.shape[1], *space.order.lags)
     step = max(_FLOATS_IN_BATCH // (len(data.values) * width), 1)
     return np.concatenate(
         [function(points[k : k + step]) for k in range(0, len(points), step)]

@@ -7,7 +7,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base._diagnostics import ResidualDiagnostics
 from .._base._dynamic import PARAMETERS
-from .._base._interval import INTERVAL_METHODS
+from .._base._intervals import INTERVAL_METHODS
 from .._base._persistence import LagEstimator
 from .._summary import Summary
 from .._typing import Array, RandomState

@@ -20,7 +20,6 @@ from ..auxiliary._plugin import describe_auxiliary
 from ..inference._confidence_set import ConfidenceSet
 from ..inference._monte_carlo import MonteCarloTest, single_result
 from ..inference._point_test import PointTest
-from ..inference._profile import Profile, ProfileCriterion
 from ..inference._runner import Runner
 from ..inputs._options import check_choice, check_laws
 from ..inputs._series import Series, check_length, check_same_layout
@@ -35,14 +34,14 @@ from ._estimate import (
 )
 from ._hints import hints
 from ._kernels._inverse import Data
+from ._misfit import ARMAMisfit
 from ._model import FittedARMA
 from ._process import Process
-from ._regressors import regress_at
+from ._regressors import Slopes
 from ._shocks import LawDraws, SignFlips, Source
 from ._space import ARMASpace
 from ._statistics import _distance
 from ._statistics._likelihood import ARMALikelihoodRatio
-from ._statistics._profile import ARMAProfile, RegressionProfile
 from ._statistics._score import ScoreStatistic
 
 # The statistics that are no distance. Each has a best-fitting point of its own.
@@ -90,6 +89,7 @@ class ARMAProblem(Problem[ARMASample]):
         #: ``series`` is the first sample after differencing.
         self.series, self.trend, self.test, self.alpha = series[0], trend, test, alpha
         self.exog_names = self.series.exog_names
+        self.slope_names = [*self.exog_names, *TREND_NAMES[trend][1:]]
         is_large = len(space.names) > MAX_FOR_DISTANCE
         self.is_robust = isinstance(errors, str) and errors == "robust"
         laws = [ErrorLaw()] if self.is_robust else check_laws(errors, "'robust', ")
@@ -117,20 +117,20 @@ class ARMAProblem(Problem[ARMASample]):
                 f"{space.order} has no AR or MA coefficient, so there is no joint set to search "
                 "or project. Leave out auxiliary, grid and interval_method."
             )
-        self.has_profile_bands = (
+        has_wide_projections = self.kind == "score" or (
+            is_default and space.order.is_above_first
+        )
+        self.is_profile = (
             interval_method == "profile"
             or not space.names
-            or (is_auto and is_default and grid is None and space.order.is_above_first)
-        )
-        self.has_profile_intervals = self.has_profile_bands or (
-            is_auto and self.kind == "score"
+            or (is_auto and grid is None and has_wide_projections)
         )
         #: What the estimate comes from. With profile bands there is no least rejected point.
         self.estimator = self.kind
-        if self.has_profile_bands and self.kind == "distance":
+        if self.is_profile and self.kind == "distance":
             self.estimator = "likelihood"
         self.has_portmanteau = (
-            self.has_profile_bands
+            self.is_profile
             or self.kind == "score"
             or (
                 self.kind == "likelihood"
@@ -157,7 +157,6 @@ class ARMAProblem(Problem[ARMASample]):
         )
         indices: list[int | None] = [*range(len(samples))] if self.is_robust else [None]
         self.tests = [self.test_of(self.kind, index) for index in indices]
-        self._profiles: dict[bool, Profile] = {}
 
     def _training(self, n_points: int, count: int, rng: np.random.Generator) -> Any:
         """Points from all over the space, and samples that are cleaned like the data."""
@@ -236,13 +235,15 @@ class ARMAProblem(Problem[ARMASample]):
             replace(series, values=np.where(series.observed, x, np.nan)) for x in paths
         ]
 
+    def _slopes(self, robust_errors: str) -> Slopes:
+        errors = robust_errors if self.is_robust else "usual"
+        return Slopes(self.space, self.series, self.trend, self.data, errors)
+
     def regress(self, points: Array) -> tuple[Array, Array]:
-        return regress_at(
-            points, self.space, self.series, self.trend, self.data, self.is_robust
-        )
+        return self._slopes("HC3")(points)
 
     def critical_values(self, alpha: float) -> Array:
-        return np.full(len(self.exog_names), stdtrit(self.data.n_free, 1 - alpha / 2))
+        return np.full(len(self.slope_names), stdtrit(self.data.n_free, 1 - alpha / 2))
 
     def unit_root_pvalue(self, region: ConfidenceSet, point: Array) -> float | None:
         if not self.space.unit_root:
@@ -309,29 +310,20 @@ class ARMAProblem(Problem[ARMASample]):
             point, space, data, self.kind == "score", self.is_robust
         )
 
-    def _scores(self) -> list[ScoreStatistic]:
-        """For the tests beside the set's, which need their replications however few it has."""
-        test = MonteCarloTest(max(self.test.n_replications, 199))
-        return self.criteria("score", 0, test)
-
-    def profile(self, with_regressors: bool = False) -> Profile:
-        with_regressors = with_regressors or not self.space.names
-        if with_regressors not in self._profiles:
-            scores = self._scores()
-            for score in scores:
-                score.simulation.is_weighted = self.is_robust or self.kind == "score"
-            dynamics = ARMAProfile(scores, self.best_fit, self.maxima)
-            criterion: ProfileCriterion = dynamics
-            if with_regressors:
-                reported = self.regress(self.best_fit[None])[0][0]
-                criterion = RegressionProfile(
-                    dynamics, self.series, self.trend, self.is_robust, reported
-                )
-            self._profiles[with_regressors] = Profile(criterion, self.alpha)
-        return self._profiles[with_regressors]
+    def misfit(self) -> ARMAMisfit:
+        return ARMAMisfit(
+            self.space,
+            self.data.sample(0),
+            self.best_fit,
+            self.maxima,
+            self._slopes("HC2") if self.slope_names else None,
+            is_weighted=self.is_robust or self.kind == "score",
+        )
 
     def _portmanteau_pvalue(self, point: Array) -> float:
-        drawn = (score.portmanteau(point) for score in self._scores())
+        # It needs its replications, however few the set's test has.
+        test = MonteCarloTest(max(self.test.n_replications, 199))
+        drawn = (score.portmanteau(point) for score in self.criteria("score", 0, test))
         return max(single_result(values[0], values[1:]).pvalue for values in drawn)
 
     def specification_pvalue(

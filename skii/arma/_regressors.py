@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._profile._wald import LEAST_SHARE, degrees_of_freedom
 from .._typing import Array
 from ..inputs._series import Series
 from ._cleaning import Cleaning
@@ -12,48 +13,77 @@ from ._kernels._inverse import Data, Inverse
 from ._space import ARMASpace
 
 
-def with_regressors(series: Series, trend: str, data: Data) -> tuple[Data, Array]:
-    """The outcome and the regressors as samples of unit length, with only the trend as a basis.
+class Slopes:
+    """Generalised least squares for the regressors, and then for any linear trend.
 
-    The ratios turn coefficients on these into those on the regressors as given.
+    ``errors`` is ``"usual"``, ``"HC2"`` or ``"HC3"``. ``data`` is the series' own.
     """
-    plain = replace(series, exog=series.exog[:, :0], exog_names=[])
-    cleaning, seen = Cleaning(plain, trend, "drop"), series.observed
-    columns = cleaning(np.column_stack([series.values, series.exog]))
-    units = np.linalg.norm(columns, axis=0)
-    spread = np.zeros((len(seen), len(units) + cleaning.basis.shape[1]))
-    spread[seen] = np.hstack([columns / units, cleaning.basis])
-    values, basis = np.hsplit(spread, [len(units)])
-    return replace(data, values=values, basis=basis), units[0] / units[1:]
 
+    def __init__(
+        self, space: ARMASpace, series: Series, trend: str, data: Data, errors: str
+    ) -> None:
+        self.space = space
+        self.errors = errors
+        self.n_free = data.n_free
+        columns = [series.values, series.exog]
+        if trend == "ct":
+            columns.append(np.arange(len(series.values)))
+        plain = replace(series, exog=series.exog[:, :0], exog_names=[])
+        cleaning = Cleaning(plain, trend[:1], "drop")
+        cleaned = cleaning(np.column_stack(columns))
+        units = np.linalg.norm(cleaned, axis=0)
+        #: From coefficients on the columns of unit length to those on the columns as given.
+        self.ratios = units[0] / units[1:]
+        spread = np.zeros((len(series.values), len(units) + cleaning.basis.shape[1]))
+        spread[series.observed] = np.hstack([cleaned / units, cleaning.basis])
+        values, basis = np.hsplit(spread, [len(units)])
+        self.data = replace(data, values=values, basis=basis)
 
-def regress_at(
-    points: Array,
-    space: ARMASpace,
-    series: Series,
-    trend: str,
-    data: Data,
-    robust: bool,
-) -> tuple[Array, Array]:
-    """Generalised least squares at each point, with its covariance; HC3 if ``robust``."""
-    n_free = data.n_free
-    data, ratios = with_regressors(series, trend, data)
-
-    def fit(at: Array) -> Array:
-        inverse = Inverse(*space.split(at), data)
+    def _design(self, points: Array) -> tuple[Array, Array, Array, Array]:
+        """The filtered outcome and regressors, the rows that were taken out, and the solver."""
+        inverse = Inverse(*self.space.split(points), self.data)
         filtered = inverse.of_data()
         filtered -= filtered @ inverse.rows.swapaxes(1, 2) @ inverse.rows
-        outcome, design = filtered[:, :1], filtered[:, 1:]
-        solver = np.linalg.solve(design @ design.swapaxes(1, 2), design)
-        estimates = outcome @ solver.swapaxes(1, 2)
-        squares = (outcome - estimates @ design) ** 2
-        usual = squares.sum(axis=2, keepdims=True) / n_free
-        unexplained = 1 - (solver * design).sum(axis=1, keepdims=True)
-        own = squares / np.maximum(unexplained, 0.1) ** 2
-        squares = np.where((unexplained > 0.1) & robust, own, usual)
-        return np.concatenate(
-            [estimates, (solver * squares) @ solver.swapaxes(1, 2)], axis=1
-        )
+        outcome, design = np.split(filtered, [1], axis=1)
+        solver = np.linalg.inv(design @ design.swapaxes(1, 2)) @ design
+        return outcome, design, inverse.rows, solver
 
-    found = in_batches(fit, points, space, data)
-    return found[:, 0] * ratios, found[:, 1:] * np.outer(ratios, ratios)
+    def _fit(self, points: Array) -> Array:
+        outcome, design, rows, solver = self._design(points)
+        estimates = outcome @ solver.swapaxes(1, 2)
+        own = (outcome - estimates @ design) ** 2
+        squares = usual = own.sum(axis=2, keepdims=True) / self.n_free
+        # The share of a shock's variance that its residual keeps.
+        kept = 1 - np.einsum("pkt,pkt->pt", solver, design)[:, None]
+        if self.errors == "HC3":
+            own /= np.maximum(kept, LEAST_SHARE) ** 2
+            squares = np.where(kept > LEAST_SHARE, own, usual)
+        elif self.errors == "HC2":
+            kept -= np.einsum("pkt,pkt->pt", rows, rows)[:, None]
+            own += np.maximum(LEAST_SHARE - kept, 0) * usual
+            squares = own / np.maximum(kept, LEAST_SHARE)
+        covariances = (solver * squares) @ solver.swapaxes(1, 2)
+        return np.concatenate([estimates, covariances], axis=1)
+
+    def __call__(self, points: Array) -> tuple[Array, Array]:
+        """The estimates at each point, and their covariances."""
+        found = in_batches(self._fit, points, self.space, self.data)
+        scales = np.outer(self.ratios, self.ratios)
+        return found[:, 0] * self.ratios, found[:, 1:] * scales
+
+    def degrees_of_freedom(self, point: Array) -> Array:
+        """Of each coefficient's variance."""
+        if self.errors == "usual":
+            return np.full(len(self.ratios), self.n_free)
+        _, (design,), (rows,), (solver,) = self._design(point[None])
+        axes = np.hstack([np.linalg.qr(design.T)[0], rows.T])
+        kept = np.maximum(1 - (axes**2).sum(axis=1), LEAST_SHARE)
+        found = [
+            degrees_of_freedom(
+                shares @ shares,
+                shares**2 / kept,
+                (shares / np.sqrt(kept))[:, None] * axes,
+            )
+            for shares in solver
+        ]
+        return np.minimum(found, self.n_free)

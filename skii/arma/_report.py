@@ -71,7 +71,7 @@ def _doubts(problem: ARMAProblem, tests: ResidualDiagnostics) -> str:
 def _slivers(estimator: DynamicEstimator, problem: ARMAProblem) -> str:
     """A warning if points that fit very badly set the width of projected bands; else empty."""
     space, data, region = problem.space, problem.data, estimator.confidence_set_
-    if problem.has_profile_bands or problem.kind == "likelihood":
+    if problem.is_profile or problem.kind == "likelihood":
         return ""
     if len(space.names) < 2 or not region.touches_edge:
         return ""
@@ -106,7 +106,7 @@ def warn(
     )
     if doubts:
         _warn(doubts, AssumptionWarning)
-    if not problem.has_profile_bands:
+    if not problem.is_profile:
         warn_if_empty(region, not region.is_searched, remedy)
     if problem.estimator != "distance" or (
         not region.is_empty and specification < region.pvalues.max()
@@ -142,29 +142,18 @@ def summary(estimator: Any, problem: ARMAProblem, model: FittedARMA) -> Summary:
         *diagnostic_facts(tests),
         ("Errors", "robust (sign flips)" if problem.is_robust else laws),
     ]
-    if not problem.has_profile_bands:
+    if not problem.is_profile:
         facts.append(("Statistic", problem.statistic_name))
     notes = [_ROBUST if problem.is_robust else _doubts(problem, tests)]
     if series.order is not None:
         notes.append("The order came from the data, so coverage is approximate.")
     elif not notes[0]:
         notes.append(_exactness(problem, laws))
-    if problem.has_profile_intervals and not problem.has_profile_bands:
-        notes.append("The bands are projections of the joint set.")
     if series.exog_names:
         notes.append("Regressors must be strictly exogenous.")
-    if (
-        series.exog_names
-        and problem.has_profile_intervals
-        and (problem.is_robust or problem.kind == "score")
-    ):
-        notes.append(
-            "The regressors' estimates weigh all periods alike, and their intervals give volatile "
-            "ones less weight. An interval that would miss its estimate is stretched to it."
-        )
     if problem.space.names:
         notes += [_slivers(estimator, problem), _estimate_note(problem)]
-    kind = "model" if problem.has_profile_bands else "confidence set"
+    kind = "model" if problem.is_profile else "confidence set"
     return summarise(
         estimator,
         problem.tests[0].criteria[0],
@@ -178,7 +167,7 @@ def summary(estimator: Any, problem: ARMAProblem, model: FittedARMA) -> Summary:
 def _exactness(problem: ARMAProblem, laws: str) -> str:
     start = "stationary" if problem.data.stationary else "zero"
     terms = f"the errors are i.i.d. {laws} and the start is {start}"
-    if problem.has_profile_intervals:
+    if problem.is_profile:
         return f"The intervals assume that {terms}. The joint set is then exact."
     return f"Exact if {terms}."
 
@@ -196,7 +185,7 @@ def _estimate_note(problem: ARMAProblem) -> str:
         "is the root of the weighted score" if is_score else "maximises the likelihood"
     )
     source = "a sandwich" if is_score or problem.is_robust else "the information matrix"
-    answer = "intervals" if problem.has_profile_intervals else "set"
+    answer = "intervals" if problem.is_profile else "set"
     return (
         f"The estimate {estimate}. Standard errors come from {source}, and fail near unit "
         f"and cancelling roots: report the {answer}."

@@ -37,8 +37,6 @@ class Source(ABC):
 
     #: Whether the shocks themselves are the same at every point, and for every sample.
     is_shared = True
-    #: Whether ``residuals`` have the weights of the score, or else equal ones.
-    is_weighted = True
 
     def __init__(
         self,
@@ -63,13 +61,6 @@ class Source(ABC):
     @property
     def n_floats(self) -> int:
         return self.n_paths * (self.cleaning.n_timesteps + self.process.n_before)
-
-    def weigh(self, filtered: Array, rows: Array) -> tuple[Array, Array]:
-        """The residuals of each series on ``rows``, and their weights."""
-        if self.is_weighted:
-            return reweight(filtered, rows)
-        fitted = filtered[:, None] @ rows.swapaxes(1, 2) @ rows
-        return filtered - fitted[:, 0], np.ones(filtered.shape)
 
     def _width(self, n_floats: int) -> int:
         """How many paths make a block."""
@@ -164,7 +155,7 @@ class LawDraws(Source):
                 self.process.presample(inverse.ar[k], block.before),
                 slice(k, k + 1),
             )
-            fit = self.weigh(
+            fit = reweight(
                 inverse.of_paths(k, presample, block.during), inverse.rows[point]
             )
             return point, Residuals.given(*map(inverse.in_time, fit))

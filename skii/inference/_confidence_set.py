@@ -1,7 +1,6 @@
 """The set of points that a test does not reject."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from copy import copy
 from typing import Any
 
@@ -14,28 +13,13 @@ from .._typing import Array
 from ..inputs._frames import make_frame
 from ..inputs._options import check_alpha, check_points
 from ._layout import Layout
+from ._limits import values_at
 from ._monte_carlo import is_kept
 from ._space import snap_to_unit
 
 _FLOATS_IN_BLOCK = 500_000
-# Distances from the boundary at which a function's approach to it is read.
-_STEPS = (1e-5, 1e-7, 1e-9)
 # What a deferred set has once it is searched. The last is its fit's ``search_effort_``.
 _FOUND = ("points", "pvalues", "accepted", "_layout", "_smallest_pvalue", "_effort")
-
-
-def _limit(func: Callable[[Array], Any], point: Array, path: Array) -> Array:
-    """``func`` at a point of the boundary, or its limit along ``path`` if it breaks down there."""
-    with np.errstate(all="ignore"):
-        far, near, nearest = np.array([func(inside) for inside in path], float)
-        value = np.full(nearest.shape, np.nan)
-        with suppress(ArithmeticError, ValueError):
-            value = np.array(func(point), float)
-        last = np.abs(nearest - near)
-        diverges = (last > 0.9 * np.abs(near - far)) & (last > 1e-3 * np.abs(nearest))
-        diverges &= (near != far) & (np.abs(nearest) > np.abs(far))
-        finite = np.where(np.isfinite(value), value, nearest)
-        return np.where(diverges, np.copysign(np.inf, nearest), finite)
 
 
 class ConfidenceSet(Stored):
@@ -206,27 +190,10 @@ class ConfidenceSet(Stored):
         ndarray of shape (..., 2)
             Lowest and highest value of each output; NaN for an empty set.
         """
-        return self._range(lambda points: self._values(func, points))
-
-    def _values(
-        self, func: Callable[[Array], Any], points: Array, others: Array | None = None
-    ) -> Array:
-        """``func`` at each point, which the same row of ``others`` is appended to."""
-        others = points[:, :0] if others is None else others
-        whole = np.hstack([points, others])
         if self._origin is None:
-            return np.array([func(point) for point in whole], float)
-        inward = self._origin.problem.space.inward
-        paths = np.stack(
-            [np.hstack([inward(points, step), others]) for step in _STEPS], axis=1
-        )
-        values = [
-            _limit(func, point, path) if is_moved else func(point)
-            for point, path, is_moved in zip(
-                whole, paths, np.any(whole != paths[:, 0], axis=1)
-            )
-        ]
-        return np.array(values, float)
+            return self._range(lambda points: np.array([*map(func, points)], float))
+        space = self._origin.problem.space
+        return self._range(lambda points: values_at(func, points, space))
 
     def _range(self, func: Callable[[Array], Array]) -> Array:
         """:meth:`project` for a function of many points at once."""

@@ -15,19 +15,30 @@ _STEP = 1e-6
 def descend(
     objective: Objective, start: Array, space: Space, box: Array | None = None
 ) -> Array:
-    """A local minimum, from and in search coordinates."""
+    """A local minimum, from and in search coordinates, by central differences."""
     box = space.box if box is None else box
-    low, high = box.T
-    steps, n = _STEP * np.eye(len(start)), len(start)
+    n = len(start)
+    steps = _STEP * np.eye(n)
+
+    def with_gradient(at: Array) -> tuple[float, Array]:
+        around = np.clip(np.vstack([at + steps, at - steps, at]), *box.T)
+        values = objective(space.to_points(around))
+        widths = np.maximum(np.diag(around[:n] - around[n:-1]), _STEP)
+        return values[-1], (values[:n] - values[n:-1]) / widths
+
+    return follow_gradient(with_gradient, start, box)
+
+
+def follow_gradient(
+    function: Callable[[Array], tuple[float, Array]], start: Array, box: Array
+) -> Array:
+    """A local minimum of a function that gives its value and its gradient."""
     # The first step has unit length: in these units that does not leap across the box.
     unit = 0.05
 
     def with_gradient(scaled: Array) -> tuple[float, Array]:
-        at = unit * scaled
-        around = np.clip(np.vstack([at + steps, at - steps, at]), low, high)
-        values = objective(space.to_points(around))
-        widths = np.maximum(np.diag(around[:n] - around[n:-1]), _STEP) / unit
-        return values[-1], (values[:n] - values[n:-1]) / widths
+        value, gradient = function(unit * scaled)
+        return value, gradient * unit
 
     found = minimize(
         with_gradient,
@@ -35,6 +46,6 @@ def descend(
         jac=True,
         method="L-BFGS-B",
         bounds=box / unit,
-        options={"ftol": 1e-11, "gtol": 1e-5, "maxfun": 40 + 20 * n},
+        options={"ftol": 1e-11, "gtol": 1e-5, "maxfun": 40 + 20 * len(start)},
     )
-    return np.clip(unit * found.x, low, high)
+    return np.clip(unit * found.x, *box.T)

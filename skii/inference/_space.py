@@ -10,7 +10,6 @@ import numpy as np
 from .._typing import Array
 from ..inputs._options import check_points
 
-FAR = 1e30
 _TAIL = np.array([0.96, 0.97, 0.98, 0.99, 0.995, 0.999])
 _COARSE = np.array([0.2, 0.4, 0.6, 0.75, 0.86, 0.93, 0.97, 0.99, 0.999])
 
@@ -90,9 +89,9 @@ class Space(ABC):
         """The points, with those on the boundary of the model moved ``step`` inside it."""
         return points
 
-    def to_limits(self, coordinates: Array) -> Array:
-        """``to_points``, but ``FAR`` times further where the box cuts off a free parameter."""
-        return self.to_points(coordinates)
+    def outward(self, coordinates: Array, factor: float) -> Array:
+        """The coordinates, ``factor`` times further where the box cuts off a free parameter."""
+        return coordinates
 
     def limits(self) -> Array:
         """Bounds on the absolute values of the parameters."""
@@ -132,7 +131,7 @@ class DynamicSpace(Space):
 
 
 class ExtendedSpace(Space):
-    """Another space, and then free parameters whose coordinates count ``units`` from ``centre``.
+    """Another space, and then free parameters whose coordinates count ``units``.
 
     A parameter that goes as far as ``reach`` units is taken to be unbounded.
     """
@@ -141,27 +140,28 @@ class ExtendedSpace(Space):
         self,
         inner: Space,
         names: Sequence[str],
-        centre: Array,
         units: Array,
-        reach: float = np.inf,
+        reach: float,
     ) -> None:
         line = np.array([-reach, reach])
         super().__init__([*inner.names, *names], [*inner.axes, *[line] * len(names)])
-        self.inner, self.centre, self.units, self.reach = inner, centre, units, reach
+        self.inner = inner
+        self.units = units
+        self.reach = reach
 
     def allowed(self, points: Array) -> Array:
         return self.inner.allowed(points[:, : len(self.inner.names)])
 
     def to_points(self, coordinates: Array) -> Array:
         own, free = np.hsplit(coordinates, [len(self.inner.names)])
-        return np.hstack([self.inner.to_points(own), self.centre + self.units * free])
+        return np.hstack([self.inner.to_points(own), self.units * free])
 
-    def to_limits(self, coordinates: Array) -> Array:
+    def outward(self, coordinates: Array, factor: float) -> Array:
         own, free = np.hsplit(coordinates, [len(self.inner.names)])
         is_far = (np.abs(free) >= self.reach).any(axis=1, keepdims=True)
         # All that have moved by a unit go along, so that a sum of them keeps its sign.
         is_far = is_far & (np.abs(free) >= 1)
-        return self.to_points(np.hstack([own, np.where(is_far, FAR * free, free)]))
+        return np.hstack([own, np.where(is_far, factor * free, free)])
 
 
 def snap_to_unit(values: Array) -> Array:

@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base._diagnostics import ResidualDiagnostics
 from .._base._dynamic import PARAMETERS
-from .._base._interval import INTERVAL_METHODS
+from .._base._intervals import INTERVAL_METHODS
 from .._base._persistence import LagEstimator
 from .._random import Stream, draw_seed, generator
 from .._search._inversion import search
@@ -337,7 +337,7 @@ class PanelARIndirectCS(LagEstimator[PanelProblem]):
             problem.design,
             problem.space,
         )
-        model = self._model = problem.model_at(point)
+        model = self._model = problem.model_at(self.params_)
         self.param_names_ = space.names + panel.exog_names
         self.params_ = np.append(point, model.coefficients)
         self.units_, self.scale_ = panel.units, model.scale

@@ -4,23 +4,23 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.linalg import null_space
 from scipy.optimize import minimize
 from scipy.special import chdtrc, ndtr
 
 from .._search._inversion import SearchResult
 from .._typing import Array
 from ..inference._criterion import Criterion
-from ..inference._descent import descend
-from ..inference._profile import Profile
+from ..inference._descent import follow_gradient
 from ..inference._space import ExtendedSpace
 from ._design import Design
 from ._diagnostics import Checks, check_shocks
+from ._misfit import GMMMisfit, expand_objective
 from ._problem import PanelProblem
 from ._process import PanelSpace
-from ._regressors import extended
-from ._statistics._gmm import solver, variance_floor, whitener
+from ._regressors import ClusteredSlopes, extended
+from ._statistics._gmm import LinearMoments, solver, variance_floor
 from ._statistics._instruments import (
-    LinearMoments,
     difference_products,
     independent,
     shifted,
@@ -46,7 +46,11 @@ class GMMFit:
         self.design, names, p = design, design.exog_names, design.order
         self.parts = parts = design.parts(values)
         found = sources(values, p, dict(zip(names, design.all_exog)), feedback)
-        strict = 1 + p + np.flatnonzero([name not in feedback for name in names])
+        #: Which parameters are the slopes of strictly exogenous regressors.
+        self.is_strict = np.array(
+            [False] * p + [name not in feedback for name in names]
+        )
+        strict = 1 + np.flatnonzero(self.is_strict)
         products = difference_products(design, parts, found, strict)
         self.n_differences = independent(products).shape[1]
         n_moments = products.shape[1]
@@ -81,7 +85,7 @@ class GMMFit:
     @cached_property
     def space(self) -> ExtendedSpace:
         lags = PanelSpace(0, order=self.design.order)
-        return extended(lags, self.design, self.parts, np.zeros(len(self.design.exog)))
+        return extended(lags, self.design, self.parts, np.arange(len(self.design.exog)))
 
     @cached_property
     def starts(self) -> Array:
@@ -94,7 +98,12 @@ class GMMFit:
         others = completed(self.moments, space.inner.to_points(starts))[:, p:]
         starts = np.clip(np.hstack([starts, others / space.units]), *space.box.T)
         starts = starts[np.argsort(objective(space.to_points(starts)), kind="stable")]
-        starts[:2] = [descend(objective, start, space) for start in starts[:2]]
+
+        def with_gradient(at: Array) -> tuple[float, Array]:
+            values, slopes, _ = expand_objective(self.moments, space, at[None])
+            return values[0], slopes[0]
+
+        starts[:2] = [follow_gradient(with_gradient, x, space.box) for x in starts[:2]]
         return starts[np.argsort(objective(space.to_points(starts)), kind="stable")]
 
     @cached_property
@@ -132,26 +141,47 @@ class GMMFit:
         return float(2 * ndtr(-abs(own.sum()) / np.linalg.norm(errors)))
 
     @cached_property
-    def strength(self) -> float:
-        """The first-stage F of the combination of regressors that is predicted worst.
+    def slopes(self) -> ClusteredSlopes | None:
+        """Those of the strictly exogenous regressors, given the other parameters."""
+        if not self.is_strict.any():
+            return None
+        is_strict = np.append(False, self.is_strict)
+        n_free = self.design.regression.n_free
+        return ClusteredSlopes(self.parts[~is_strict], self.parts[is_strict], n_free)
 
-        It is the least objective without the outcome, which tests for under-identification,
-        over the number of instruments that are left for that combination.
-        """
-        n_units, columns = self.design.n_units, self.moments.columns
-        scales = np.linalg.norm(self.moments.products, axis=(0, 1))[1:]
+    @cached_property
+    def reduced(self) -> LinearMoments:
+        """The moments whose sums those slopes do not move, with the slopes at least squares."""
+        if self.slopes is None:
+            return self.moments
+        is_strict = np.append(False, self.is_strict)
+        totals = self.moments.totals[:, is_strict]
+        axes = null_space((totals / np.linalg.norm(totals, axis=0)).T)
+        products = axes.T @ self.moments.products
+        fitted = products[..., is_strict] @ self.slopes.coefficients.T
+        return LinearMoments(products[..., ~is_strict] - fitted, len(products))
 
-        def objective(direction: Array) -> float:
-            moments = self.moments.combined(
-                np.append(0, direction / scales)[None], columns
-            )
-            return np.sum((whitener(moments) @ moments[..., :1]) ** 2)
+    @cached_property
+    def rank(self) -> float:
+        """The least objective without the outcome, which tests for under-identification."""
+        moments = self.reduced
+        scales = np.linalg.norm(moments.products, axis=(0, 1))[1:]
 
-        totals = self.moments.expand(self.estimate[None]).jacobians[0] / scales
-        least = minimize(objective, np.linalg.svd(totals)[2][-1]).fun
+        def with_gradient(direction: Array) -> tuple[float, Array]:
+            found = moments.expand_terms(np.append(0, direction / scales)[None])
+            totals = found.totals[0]
+            return totals @ totals, 2 * totals @ found.purged[0, :, 1:] / scales
+
+        point = self.estimate[None, ~self.is_strict]
+        start = np.linalg.svd(moments.expand(point).jacobians[0] / scales)[2][-1]
+        least = minimize(with_gradient, start, jac=True).fun
         # The objective's variance is not centred, which keeps it below the number of units.
-        centred = least / max(1 - least / n_units, 1e-6)
-        return float(centred / (self.n_moments - self.n_params + 1))
+        return float(least / max(1 - least / self.design.n_units, 1e-6))
+
+    @property
+    def strength(self) -> float:
+        """The first-stage F of the combination of regressors that is predicted worst."""
+        return self.rank / (self.n_moments - self.n_params + 1)
 
 
 class GMMProblem(PanelProblem):
@@ -203,13 +233,29 @@ class GMMProblem(PanelProblem):
         shares = solver(self.fit.moments.expand(whole).jacobians[..., p:])
         return whole[:, p:], shares @ shares.swapaxes(1, 2)
 
-    @cached_property
-    def _profile(self) -> Profile:
+    def misfit(self) -> GMMMisfit:
         fit = self.fit
-        return self._profile_of(fit.moments, fit.space, fit.estimate, fit.starts)
+        order = self.design.order
+        searched = np.flatnonzero(~fit.is_strict)
+        space = extended(
+            fit.space.inner, self.design, fit.parts, searched[order:] - order
+        )
+        anchor, *others = fit.starts[:, searched]
 
-    def profile(self, with_regressors: bool = False) -> Profile:
-        return self._profile
+        def test(points: Array) -> Array:
+            return self.tests[0].pvalues(points[:, :order])
+
+        return GMMMisfit(
+            fit.reduced,
+            fit.rank,
+            np.array(others),
+            space,
+            anchor,
+            fit.estimate,
+            fit.is_strict,
+            fit.slopes,
+            test,
+        )
 
     def _check(self, point: Array) -> Checks:
         fit, system = self.fit, np.nan

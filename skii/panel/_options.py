@@ -45,10 +45,8 @@ def moments_for(moments: Any, errors: Any, has_feedback: bool) -> str | None:
     return moments
 
 
-def profiles_for(
-    method: str, robust: bool, has_feedback: bool, is_above_first: bool
-) -> tuple[bool, bool]:
-    """Whether ``interval_method`` asks for profile intervals, and whether for profile bands."""
+def is_profile(method: str, robust: bool, has_feedback: bool, has_grid: bool) -> bool:
+    """Whether ``interval_method`` asks for profile intervals."""
     if method == "profile" and not robust:
         raise ValueError(
             "For panels, interval_method='profile' needs errors='robust'. A stated law "
@@ -59,6 +57,6 @@ def profiles_for(
             "Projections need strictly exogenous regressors. With predetermined or "
             "endogenous ones, leave interval_method out."
         )
-    if not robust or method == "projection":
-        return False, False
-    return True, method == "profile" or has_feedback or is_above_first
+    if method == "auto":
+        return robust and (has_feedback or not has_grid)
+    return method == "profile"

@@ -20,17 +20,16 @@ from ..inference._confidence_set import ConfidenceSet
 from ..inference._criterion import Criterion, Distance
 from ..inference._monte_carlo import MonteCarloTest
 from ..inference._point_test import PointTest
-from ..inference._profile import Profile
-from ..inference._space import Space
 from ..inputs._options import check_laws, check_memory
 from ..inputs._panel import Panel
 from ..inputs._series import check_same_layout
 from ._design import Design, canonical_order
 from ._diagnostics import Checks, check_shocks, serial_pvalue
+from ._misfit import PanelMisfit, ScoreMisfit
 from ._model import FittedPanel
-from ._options import is_robust, profiles_for, statistic_for
+from ._options import is_profile, is_robust, statistic_for
 from ._process import PanelSpace, accumulate
-from ._regressors import critical_values, extended, regress_at, unit_scores
+from ._regressors import ClusteredSlopes, critical_values, regress_at, unit_scores
 from ._statistics._distance import (
     PathDistance,
     RatioDistance,
@@ -38,14 +37,12 @@ from ._statistics._distance import (
     panel_plugin,
     training_panels,
 )
-from ._statistics._flips import UnitFlips
 from ._statistics._forms import difference_forms, difference_lags, lsdv_forms
-from ._statistics._gmm import GMMProfile, UnitMoments
 from ._statistics._likelihood import PanelLikelihoodRatio
 from ._statistics._moments import Simulation
 from ._statistics._recursion import RecursiveLSDV
 from ._statistics._residual import ResidualScore
-from ._statistics._score import RobustScore, ScoreMoments, first_minimum
+from ._statistics._score import RobustScore, first_minimum
 
 
 class PanelProblem(Problem[Panel]):
@@ -81,15 +78,13 @@ class PanelProblem(Problem[Panel]):
             alpha,
             initial,
         )
-        self.is_robust, self.exog_names = is_robust(errors), self.panel.exog_names
+        self.is_robust = is_robust(errors)
+        self.exog_names = self.slope_names = self.panel.exog_names
         laws = [ErrorLaw()] if self.is_robust else check_laws(errors, "'robust', ")
         auxiliary = statistic_for(auxiliary, errors, order)
         self.statistic_name = describe_auxiliary(auxiliary)
-        self.has_profile_intervals, self.has_profile_bands = profiles_for(
-            interval_method,
-            self.is_robust,
-            bool(self.panel.feedback),
-            order > 1 and grid is None,
+        self.is_profile = is_profile(
+            interval_method, self.is_robust, bool(self.panel.feedback), grid is not None
         )
         reasons = {
             "exog": self.exog_names,
@@ -113,7 +108,6 @@ class PanelProblem(Problem[Panel]):
         )
         self.values = np.stack([panel.values[self.order] for panel in panels])
         self._checks: dict[bytes, Checks] = {}
-        self._profiles: dict[bool, Profile] = {}
         self._check_information()
         self.simulations = [Simulation(self.design, law, test, seed) for law in laws]
         draw = partial(training_panels, self.simulations[0], self.space)
@@ -248,7 +242,7 @@ class PanelProblem(Problem[Panel]):
     def lacks_root(self) -> bool:
         if self.statistic_name != "score":
             return False
-        return bool(self._moments(False).objective(self.best_fit[None])[0] > 1e-3)
+        return self._root[0].main(self.best_fit) > 1e-3
 
     def estimate(self, found: SearchResult | None) -> tuple[Array, Array]:
         """The estimate, and its standard errors followed by those of any regressors."""
@@ -281,42 +275,26 @@ class PanelProblem(Problem[Panel]):
         terms = np.r_[1, -point, -self.coefficients(point)]
         return np.tensordot(terms, self.parts, 1)
 
-    def model_at(self, point: Array) -> FittedPanel:
+    def model_at(self, params: Array) -> FittedPanel:
+        """At some lags, with the regressors' coefficients that follow them or else fit best."""
+        point, coefficients = np.split(params, [self.design.order])
+        if not len(coefficients):
+            coefficients = self.coefficients(point)
         law = None if self.is_robust else self.simulations[0].law
         return FittedPanel(
-            self.panel, self.order, self.design, point, law, self.coefficients(point)
+            self.panel, self.order, self.design, point, law, coefficients
         )
 
-    def _moments(self, with_regressors: bool) -> UnitMoments:
-        p = self.design.order
-        parts = self.parts if with_regressors else self.parts[: 1 + p]
-        return ScoreMoments(self._root[0], parts)
-
-    def profile(self, with_regressors: bool = False) -> Profile:
-        if with_regressors not in self._profiles:
-            # The last start is a unit root, from which a descent finds any second root.
-            starts = np.repeat(self._root[1][None], 2, axis=0)
-            starts[1, 0] = 1
-            space: Any = self.space
-            estimate = self.best_fit
-            if with_regressors:
-                others = np.array([*map(self.coefficients, space.to_points(starts))])
-                space = extended(space, self.design, self.parts, others[0])
-                estimate = np.append(estimate, others[0])
-                starts = np.hstack([starts, (others - others[0]) / space.units])
-            moments = self._moments(with_regressors)
-            self._profiles[with_regressors] = self._profile_of(
-                moments, space, estimate, starts
-            )
-        return self._profiles[with_regressors]
-
-    def _profile_of(
-        self, moments: UnitMoments, space: Space, estimate: Array, starts: Array
-    ) -> Profile:
-        flips = self.tests[0].criteria[0]
-        assert isinstance(flips, UnitFlips)
-        criterion = GMMProfile(moments, space, estimate, starts, flips, self.alpha)
-        return Profile(criterion, self.alpha)
+    def misfit(self) -> PanelMisfit:
+        score, anchor = self._root
+        estimate = np.append(self.best_fit, self.coefficients(self.best_fit))
+        strict = np.arange(len(estimate)) >= len(anchor)
+        slopes = None
+        if strict.any():
+            lagged, regressors = np.split(self.parts, [1 + len(anchor)])
+            slopes = ClusteredSlopes(lagged, regressors, self.design.regression.n_free)
+        test = self.tests[0].pvalues
+        return ScoreMisfit(score, self.space, anchor, estimate, strict, slopes, test)
 
     def _check(self, point: Array) -> Checks:
         serial = serial_pvalue(self.design, self.values[0])

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .._polynomials import with_leading_one
+from .._profile._wald import LEAST_SHARE, degrees_of_freedom, wald_roots
 from .._random import Stream
 from .._typing import Array
 from ..inference._monte_carlo import n_rejecting_ranks
@@ -14,11 +16,59 @@ _REACH = 10.0
 
 
 def extended(
-    space: Space, design: Design, parts: Array, centre: Array
+    space: Space, design: Design, parts: Array, places: Array
 ) -> ExtendedSpace:
-    """With the regressors' coefficients, in units that would explain all of the outcome."""
+    """With some regressors' coefficients, in units that would explain all of the outcome."""
     units = np.linalg.norm(parts[0]) * np.linalg.norm(design.regression.solver, axis=1)
-    return ExtendedSpace(space, design.exog_names, centre, units, _REACH)
+    names = [design.exog_names[k] for k in places]
+    return ExtendedSpace(space, names, units[places], _REACH)
+
+
+class ClusteredSlopes:
+    """Least squares for strictly exogenous ``regressors``, given the coefficients of the others.
+
+    ``parts`` are the outcome and those others. Both have shape (n, n_units, n_rows), and are
+    without their effects. The covariance is clustered by unit, in the form CR2.
+    """
+
+    def __init__(self, parts: Array, regressors: Array, n_free: int) -> None:
+        count, n_units, _ = regressors.shape
+        axes, triangle = np.linalg.qr(regressors.reshape(count, -1).T)
+        solver = np.linalg.inv(triangle)
+        flat = parts.reshape(len(parts), -1)
+        fits = flat @ axes
+        residuals = flat - fits @ axes.T
+        #: Of each part on the regressors, shape (n_parts, n_regressors).
+        self.coefficients = fits @ solver.T
+
+        axes = axes.reshape(n_units, -1, count)
+        shares = axes.swapaxes(1, 2) @ axes
+        leverages, turns = np.linalg.eigh(shares)
+        kept = np.maximum(1 - leverages, LEAST_SHARE)
+        scalers = (turns / np.sqrt(kept)[:, None]) @ turns.swapaxes(1, 2)
+        by_unit = residuals.reshape(parts.shape).transpose(1, 2, 0)
+        scores = (solver @ scalers @ axes.swapaxes(1, 2) @ by_unit).reshape(n_units, -1)
+        squares = (scores.T @ scores).reshape(count, len(parts), count, len(parts))
+        # A direction that one unit has to itself leaves no residual to judge it by.
+        lost = leverages * (1 - (1 - leverages) / kept)
+        lost = ((turns * lost[:, None]) @ turns.swapaxes(1, 2)).sum(axis=0)
+        usual = residuals @ residuals.T / n_free
+        self._squares = squares.transpose(1, 3, 0, 2)
+        self._squares += usual[..., None, None] * (solver @ lost @ solver.T)
+
+        dof = []
+        for row in solver:
+            scaled = scalers @ row
+            overlaps = (shares @ scaled[..., None])[..., 0]
+            sizes = (scaled * overlaps).sum(axis=1)
+            dof.append(degrees_of_freedom(row @ row, sizes, overlaps))
+        self.dof = np.minimum(dof, max(n_units - 1, 1))
+
+    def __call__(self, points: Array, alpha: float) -> tuple[Array, Array]:
+        """The estimates at each point, and the roots of their Wald forms."""
+        terms = with_leading_one(-points)
+        covariances = np.tensordot(terms[:, None] * terms[..., None], self._squares, 2)
+        return terms @ self.coefficients, wald_roots(covariances, self.dof, alpha)
 
 
 def unit_scores(design: Design, residuals: Array) -> Array:

@@ -14,10 +14,11 @@ from .._base._report import (
     persistence_facts,
     summarise,
 )
-from .._search._inversion import warn_if_empty, warn_if_misspecified
+from .._search._inversion import warn_if_misspecified, warn_of_empty
 from .._summary import Summary, format_number
 from .._typing import Array
 from ..exceptions import AssumptionWarning, _warn
+from ..inference._monte_carlo import is_kept
 from ._diagnostics import Checks
 from ._gmm import GMMProblem
 from ._problem import PanelProblem
@@ -48,10 +49,6 @@ _GMM_TESTS = {
     "ar2": "Arellano-Bond AR(2)",
     "system": "System moments",
 }
-_REJECTED = (
-    "The test rejects even the point that fits best, so the data reject the model, and its "
-    "intervals mean nothing."
-)
 _NO_ESTIMATE = (
     "so there is no estimate and no standard error. params_ is only the point that comes "
     "nearest, and predictions use it."
@@ -105,21 +102,23 @@ def _doubts(problem: PanelProblem, findings: Findings) -> list[str]:
     return doubts
 
 
-def _is_rejected(estimator: DynamicEstimator, problem: PanelProblem) -> bool:
-    """Whether a score without a root rejects even the point that comes nearest."""
-    return problem.lacks_root and problem.best_fit not in estimator.confidence_set_
+def _best_pvalue(estimator: DynamicEstimator, problem: PanelProblem) -> float:
+    """The joint test's largest p-value. At a root of the score that takes no search."""
+    if problem.is_profile and not problem.lacks_root:
+        return 1.0
+    return estimator._intervals.pvalue
 
 
 def warn(
     estimator: DynamicEstimator, problem: PanelProblem, findings: Findings
 ) -> None:
-    region, checks = estimator.confidence_set_, findings.checks
-    if problem.has_profile_bands:
-        if _is_rejected(estimator, problem):
-            _warn(f"{_REJECTED} {for_rejection(problem, checks)}", AssumptionWarning)
-    elif region.is_empty:
-        warn_if_empty(region, not region.is_searched, for_rejection(problem, checks))
-    elif note := nearly_empty(region):
+    region = estimator.confidence_set_
+    checks = findings.checks
+    best = _best_pvalue(estimator, problem)
+    is_on_grid = not (problem.is_profile or region.is_searched)
+    if not is_kept(np.array(best), region.alpha):
+        warn_of_empty(best, region.alpha, is_on_grid, for_rejection(problem, checks))
+    elif not is_on_grid and (note := nearly_empty(best, region.alpha)):
         _warn(f"{note} {for_rejection(problem, checks)}", AssumptionWarning)
     pvalue = findings.specification
     if (
@@ -179,11 +178,9 @@ def _estimate_notes(
     notes = ["Regressors must be strictly exogenous."] if problem.exog_names else []
     if problem.statistic_name != "score":
         return [*notes, LEAST_REJECTED]
-    if problem.has_profile_bands and _is_rejected(estimator, problem):
-        return [*notes, _NO_ROOT, _REJECTED]
     if problem.lacks_root:
         return [*notes, _NO_ROOT + " That is common near a unit root."]
-    answer = "intervals" if problem.has_profile_intervals else "set"
+    answer = "intervals" if problem.is_profile else "set"
     return [
         *notes,
         "The estimate is the root of the corrected score. Standard errors are clustered by unit, "
@@ -254,9 +251,7 @@ def summary(
         notes.append(
             f"Exact if the errors are independent {laws}, with start and scales as above."
         )
-    if problem.has_profile_intervals and not problem.has_profile_bands:
-        notes.append("The bands are projections of the joint set.")
-    kind = "model" if problem.has_profile_bands else "confidence set"
+    kind = "model" if problem.is_profile else "confidence set"
     return summarise(
         estimator,
         problem.tests[0].criteria[0],

@@ -9,6 +9,7 @@ from .._base._dynamic import DynamicEstimator, past_of, response_of
 from .._base._estimator import final_estimator
 from .._typing import Array
 from ..arma import ARMAIndirectCS
+from ..inputs._options import check_alpha
 from ..noncausal import MixedCausalAR
 from ..panel import PanelARIndirectCS
 from ._style import (
@@ -33,6 +34,16 @@ def _limits(*curves: Any) -> tuple[float, float]:
     return finite.min() - margin, finite.max() + margin
 
 
+def _alphas(alpha: Any) -> list[float]:
+    """One level or several, the widest first."""
+    listed = list(alpha) if np.ndim(alpha) else [alpha]
+    if not listed:
+        raise ValueError(
+            "alpha is empty. Give one number, or a list such as [0.32, 0.1]."
+        )
+    return sorted({*map(check_alpha, listed)})
+
+
 class ImpulseResponseDisplay(Display):
     """An impulse response with its simultaneous band, and its pointwise intervals.
 
@@ -50,6 +61,8 @@ class ImpulseResponseDisplay(Display):
         The label of the vertical axis.
     pointwise : ndarray of shape (n_horizons, 2), optional
         An interval for each horizon alone.
+    inner : dict of float -> ndarray of shape (n_horizons, 2), optional
+        The same at larger alphas; or the bands at those, if there is no ``pointwise``.
 
     Examples
     --------
@@ -73,6 +86,7 @@ class ImpulseResponseDisplay(Display):
         comparison: Any = None,
         ylabel: str = "response to a unit shock",
         pointwise: Array | None = None,
+        inner: Mapping[float, Array] | None = None,
     ) -> None:
         self.horizons = horizons
         self.response = response
@@ -81,6 +95,7 @@ class ImpulseResponseDisplay(Display):
         self.comparison = comparison
         self.ylabel = ylabel
         self.pointwise = pointwise
+        self.inner = inner
 
     @classmethod
     def from_estimator(
@@ -90,13 +105,15 @@ class ImpulseResponseDisplay(Display):
         shock: Any = None,
         cumulative: bool = False,
         pointwise: bool = True,
+        alpha: float | Sequence[float] | None = None,
         comparison: Any = None,
         ax: Any = None,
     ) -> "ImpulseResponseDisplay":
         """Draw the band of a fitted estimator; ``cumulative`` sums the responses.
 
         ``shock`` names a regressor, as in ``irf_frame``. ``pointwise`` adds each horizon's own
-        interval, where that is shorter than the band.
+        interval, where that is shorter than the band. ``alpha`` is by default that of the fit.
+        Several, such as ``[0.32, 0.1]``, are drawn inside the band of the smallest.
         """
         model = final_estimator(estimator)
         if not isinstance(model, DynamicEstimator):
@@ -104,17 +121,22 @@ class ImpulseResponseDisplay(Display):
                 "This estimator has no impulse response. Compute a band with "
                 "confidence_set_.project, and pass it to ImpulseResponseDisplay."
             )
-        response, intervals, bands = response_of(model, shock, cumulative, pointwise)
+        alphas = _alphas(model.confidence_set_.alpha if alpha is None else alpha)
+        found = [response_of(model, shock, cumulative, a, pointwise) for a in alphas]
+        response, intervals, bands = found[0]
+        # A projection's intervals are its band.
+        is_band = np.array_equal(intervals, bands, equal_nan=True)
         cause = "a unit shock" if shock is None else shock
         ylabel = f"{'cumulative ' if cumulative else ''}response to {cause}"
         return cls(
             model.irf_horizons_,
             response,
             bands,
-            alpha=model.confidence_set_.alpha,
+            alpha=alphas[0],
             comparison=comparison,
             ylabel=ylabel,
-            pointwise=None if intervals is bands else intervals,
+            pointwise=None if is_band else intervals,
+            inner={a: ends for a, (_, ends, _) in zip(alphas[1:], found[1:])},
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> "ImpulseResponseDisplay":
@@ -143,15 +165,17 @@ class ImpulseResponseDisplay(Display):
                 lw=0,
                 label=label,
             )
-        if self.pointwise is not None:
-            label = f"{level(self.alpha)} pointwise"
+        layers = {} if self.pointwise is None else {self.alpha: self.pointwise}
+        kind = "pointwise" if layers else "simultaneous band"
+        layers.update(self.inner or {})
+        for k, (alpha, ends) in enumerate(layers.items()):
             ax.fill_between(
                 self.horizons,
-                *np.nan_to_num(self.pointwise, neginf=limits[0], posinf=limits[1]).T,
+                *np.clip(ends, *limits).T,
                 color=BLUE,
-                alpha=0.4,
+                alpha=(0.4 if len(layers) == 1 else 0.2 + 0.2 * k / len(layers)),
                 lw=0,
-                label=label,
+                label=f"{level(alpha)} {kind}",
             )
         ax.plot(
             self.horizons,

@@ -216,7 +216,7 @@ class IndirectCS(IndirectEstimator[IndirectProblem]):
         problem = self._pose([self._read(X)], seed)
         problem.criterion.check_repeatable(problem.designs[0])
         self.param_names_ = problem.space.names
-        if problem.has_profile_intervals:
+        if problem.is_profile:
             best = problem.minimum_distance
             self.params_ = best.estimate.copy()
             self.standard_errors_, self.specification_pvalue_ = best.assess()
@@ -240,13 +240,13 @@ class IndirectCS(IndirectEstimator[IndirectProblem]):
         return problem
 
     def _derive(self, problem: IndirectProblem) -> None:
-        if not problem.has_profile_intervals:
+        if not problem.is_profile:
             self.specification_pvalue_ = float(self.confidence_set_.pvalues.max())
 
     def _check_fit(self) -> None:
         problem = self._problem
         n_statistics, n_params = len(problem.criterion.observed), len(self.params_)
-        if not problem.has_profile_intervals:
+        if not problem.is_profile:
             remedy = "In several dimensions a grid is coarse: give bounds in its place."
             warn_if_empty(self.confidence_set_, True, remedy)
         elif not is_kept(np.array(self.specification_pvalue_), _LEVEL):
@@ -269,8 +269,10 @@ class IndirectCS(IndirectEstimator[IndirectProblem]):
             "auxiliary_table() has the others."
         )
 
-    def interval(self, func: str | Callable[[Array], float]) -> tuple[float, float]:
-        """A confidence interval for one function of the parameters, at level 1 - alpha.
+    def interval(
+        self, func: str | Callable[[Array], float], *, alpha: float | None = None
+    ) -> tuple[float, float]:
+        """A confidence interval for one function of the parameters.
 
         With ``bounds`` it is a profile interval: approximate, and for one function that you
         chose in advance. On a grid it is the projection of the set.
@@ -279,6 +281,8 @@ class IndirectCS(IndirectEstimator[IndirectProblem]):
         ----------
         func : str or callable
             A parameter's name, or a function of one point, read by position or by name.
+        alpha : float, optional
+            One minus the coverage; by default that of the fit.
 
         Returns
         -------
@@ -286,8 +290,9 @@ class IndirectCS(IndirectEstimator[IndirectProblem]):
             The ends; NaN for the projection of an empty set.
         """
         if not callable(func):
-            return super().interval(func)
-        return super().interval(lambda point: func(self._problem.space.named(point)))
+            return super().interval(func, alpha=alpha)
+        named = self._problem.space.named
+        return super().interval(lambda point: func(named(point)), alpha=alpha)
 
     def _notes_on_bounds(self) -> list[str]:
         notes, bounds = [], self._problem.space.bounds
@@ -328,7 +333,7 @@ class IndirectCS(IndirectEstimator[IndirectProblem]):
             "Indirect-inference confidence set",
             [f"Exact {exact}", LEAST_REJECTED],
         )
-        if problem.has_profile_intervals:
+        if problem.is_profile:
             title = "Indirect inference"
             facts.append(("Specification", format_pvalue(pvalue)))
             notes = [

@@ -1,4 +1,4 @@
-"""The minimum-distance estimate within bounds, and the statistics of its profile intervals.
+"""The minimum-distance estimate within bounds, and the misfit of its profile intervals.
 
 With s the data's auxiliary statistics, m their mean over a few samples on shared shocks, and W
 the inverse of their covariance, the misfit is (s - m)' W (s - m). This is the estimator of
@@ -6,9 +6,6 @@ Gouriéroux, Monfort and Renault (1993). W is held fixed during each minimisatio
 estimate would drift to where the variance is large. An interval, though, must allow for the
 variance at its ends. So its misfit is a normal deviance, in which each whitened statistic has the
 spread that those few samples show at the point, relative to the spread at the estimate.
-
-The signed statistic for a function with gradient g is g' (J'WJ)^-1 J'W s, where J is the slope of
-m. Both J and W are taken at the tested point, from samples other than its replications.
 """
 
 from collections.abc import Callable
@@ -19,12 +16,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
+from .._profile._misfit import Misfit
 from .._random import Stream
 from .._typing import Array
 from ..exceptions import AccuracyWarning, _warn
 from ..inference._criterion import root_precision, solver_of
 from ..inference._monte_carlo import single_result
-from ..inference._profile import ProfileCriterion
 from ..inference._runner import Runner
 from ._distance import SimulatorDistance
 
@@ -75,7 +72,7 @@ class _Binding:
         return changes
 
     def slopes(self, at: Array, gap: Array, steps: Array) -> Array:
-        """J, shape (n_statistics, n_params)."""
+        """J, the slope of m, shape (n_statistics, n_params)."""
         return self.changes(at, gap, steps).mean(axis=2).T / steps
 
     def root_weights(self, at: Array) -> Array:
@@ -123,10 +120,14 @@ class _Binding:
         return root, root @ self.slopes(at, gap, steps), self.draws(at, count, 2)
 
 
-class MinimumDistance(ProfileCriterion):
+class MinimumDistance(Misfit):
     """Found from the best of some ``scatter`` in search coordinates. ``runner`` has the workers."""
 
-    n_chains, has_edges = 8, False
+    # Each misfit takes a simulation, and statistics that jump make it rough.
+    n_chains = 8
+    n_moves = 20
+    n_ascents = 1
+    slack = 0.05
 
     def __init__(
         self, distance: SimulatorDistance, scatter: Array, runner: Runner
@@ -146,7 +147,9 @@ class MinimumDistance(ProfileCriterion):
             found = runner.map(descend, [(at,) for at in starts], [1] * len(starts))
             self._known.update({at.tobytes(): gap for at, gap in found})
             starts = self._distinct(np.array([at for at, _ in found]))
-        self.minima, self.estimate = starts, self.space.to_points(starts[0])
+        self.minima = starts
+        self.anchor = starts[0]
+        self.estimate = self.space.to_points(self.anchor)
         self._spreads = np.std(self.root @ self._gaps(starts[:1])[0], axis=1)
 
     def _best_of(self, scatter: Array) -> tuple[Array, Array]:
@@ -209,7 +212,7 @@ class MinimumDistance(ProfileCriterion):
         return gaps
 
     def starts(self) -> Array:
-        return self.minima
+        return self.minima[1:]
 
     def _deviances(self, gaps: Array) -> tuple[Array, Array]:
         """From shape (..., n_statistics, N_PATHS): standardised gaps, and the log determinant."""
@@ -252,20 +255,6 @@ class MinimumDistance(ProfileCriterion):
             np.where(np.isfinite(x), x, 0) for x in (slopes, jacobians)
         )
         return slopes, jacobians @ jacobians.swapaxes(1, 2)
-
-    def statistics(self, points: Array, gradients: Array) -> tuple[Array, Array]:
-        observed, simulated = [], []
-        found = self._each(self.binding.local, self._coordinates(points))
-        for (root, slopes, draws), gradient in zip(found, gradients * self._units):
-            # The small ridge keeps a direction that the statistics do not identify.
-            information = slopes.T @ slopes + 1e-3 * np.eye(len(gradient))
-            weights = slopes @ np.linalg.solve(information, gradient) @ root
-            observed.append(weights @ self.observed)
-            simulated.append(weights @ draws)
-        return np.array(observed), np.array(simulated)[None]
-
-    def _coordinates(self, points: Array) -> Array:
-        return np.clip(self.space.to_coordinates(points), -1, 1)
 
     @property
     def _units(self) -> Array:

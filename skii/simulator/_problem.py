@@ -17,7 +17,6 @@ from ..auxiliary._learned import LearnedAuxiliary, generic_features, train
 from ..auxiliary._plugin import Plugin, one_at_a_time
 from ..inference._monte_carlo import MonteCarloTest
 from ..inference._point_test import PointTest
-from ..inference._profile import Profile
 from ..inference._runner import Runner
 from ._distance import SimulatorDistance
 from ._minimum_distance import MinimumDistance
@@ -75,8 +74,8 @@ class IndirectProblem(Problem[Sample]):
             grid,
             runner,
         )
-        self.has_profile_bands = self.has_profile_intervals = space.bounds is not None
-        self.has_one_piece = self.has_profile_bands
+        self.is_profile = space.bounds is not None
+        self.has_one_piece = self.is_profile
         if not sampler.vectorized:
             auxiliary = _for_one_sample(auxiliary)
         auxiliary = train(auxiliary, space.names, generic_features, self._training)
@@ -138,14 +137,8 @@ class IndirectProblem(Problem[Sample]):
         scatter = self.space.to_coordinates(self.designs[:count])
         return MinimumDistance(self.criterion, scatter, self._runner)
 
-    @cached_property
-    def _profile(self) -> Profile:
-        return Profile(self.minimum_distance, self.alpha)
-
-    def profile(self, with_regressors: bool = False) -> Profile:
-        return self._profile
+    def misfit(self) -> MinimumDistance:
+        return self.minimum_distance
 
     def hints(self) -> Array:
-        return (
-            self.minimum_distance.minima if self.has_profile_bands else super().hints()
-        )
+        return self.minimum_distance.minima if self.is_profile else super().hints()

@@ -8,12 +8,12 @@ import pytest
 import statsmodels.api as sm
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import linalg, signal, stats
+from scipy import linalg, stats
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.utils import estimator_html_repr
 from statsmodels.tsa.arima_process import arma_acovf
 
-from skii import ARMAIndirectCS, use_numba
+from skii import ARMAIndirectCS
 from skii._base._estimator import pose
 from skii._base._problem import Problem
 from skii.datasets import load_us_inflation, make_arma
@@ -53,11 +53,13 @@ def test_lake_huron():
     assert -0.4 < model.irf_bands_[12:].min() < model.irf_bands_[12:].max() < 1.1
     assert model.interval("ar_sum")[1] < 1
     assert dict(model.summary().facts)["Unit root"] == "rejected"
+    low, high = model.interval("trend")
+    assert -0.045 < low < model.trend_coef_[1] < high < 0.005
 
 
 def test_unemployment():
     model = fit(MACRO["unemp"], horizon=40)
-    assert -3 < model.irf_bands_.min() < model.irf_bands_.max() < 9
+    assert -0.6 < model.irf_bands_.min() < model.irf_bands_.max() < 6
     assert model.interval("ar_sum")[1] == 1
     assert model.interval("half_life")[1] == model.interval("long_run")[1] == np.inf
     assert dict(model.summary().facts)["Unit root"] == "not rejected"
@@ -94,7 +96,7 @@ def test_consumption_on_income():
 
 def test_the_nile():
     low, high = fit(sm.datasets.nile.load().data["volume"], (1, 1)).interval("ar.L1")
-    assert 0.3 < low < 0.86 < high == 1
+    assert 0.7 < low < 0.86 < high == 1
 
 
 @pytest.mark.slow
@@ -121,7 +123,7 @@ def test_on_a_long_series_the_intervals_are_those_of_statsmodels(errors):
 
 def test_the_gaussian_misfit_is_the_restricted_deviance_at_a_fixed_scale():
     problem = pose(ARMAIndirectCS((2, 1)), [X], 0)
-    criterion, ones = problem.profile().criterion, np.ones((len(X), 1))
+    misfit, ones = problem.misfit(), np.ones((len(X), 1))
 
     def plain(point):
         covariances = arma_acovf([1, *-point[:2]], [1, point[2]], len(X))
@@ -134,47 +136,92 @@ def test_the_gaussian_misfit_is_the_restricted_deviance_at_a_fixed_scale():
     points = np.array([problem.best_fit, [0.5, 0.2, -0.7], [1.4, -0.45, 0.9]])
     squares, volumes = np.transpose([plain(point) for point in points])
     expected = squares / squares[0] * (len(X) - 1) + volumes
-    assert np.diff(criterion.evaluate(points)[0]) == pytest.approx(np.diff(expected))
+    assert np.diff(misfit.values(points)) * misfit.scale == pytest.approx(
+        np.diff(expected)
+    )
 
 
-@pytest.mark.parametrize("compiled", [True, False])
-def test_the_signed_statistic_is_that_of_a_plain_regression(compiled):
-    problem = pose(ARMAIndirectCS((2, 1), errors="robust"), [X], 0)
-    point, gradient = np.array([[0.8, -0.2, 0.3]]), np.array([[1.0, -2.0, 0.5]])
-    with use_numba(compiled):
-        criterion = problem.profile().criterion
-        observed, _ = criterion.statistics(point, gradient)
-        e, w = (part[0, 2:] for part in criterion.scores[0]._fit(point).samples[0])
-    filters = [
-        ([0, 1], [1, -0.8, 0.2]),
-        ([0, 0, 1], [1, -0.8, 0.2]),
-        ([0, 1], [1, 0.3]),
-    ]
-    z = np.array([signal.lfilter(*pair, e) for pair in filters])
-    z -= (z @ w / w.sum())[:, None]
-    terms = np.linalg.solve(z * w @ z.T, gradient[0]) @ z * w * (e - e @ w / w.sum())
-    assert observed[0] == pytest.approx(terms.sum() / np.linalg.norm(terms), rel=1e-6)
+def test_the_scale_is_the_ratio_of_whites_variance_to_the_usual_one():
+    shocks = np.random.default_rng(0).normal(size=2000) * np.repeat([1, 3], 1000)
+    y = make_arma(ar=0.5, shocks=shocks, random_state=0)
+    theirs = sm.OLS(y[1:], sm.add_constant(y[:-1])).fit()
+    model = ARMAIndirectCS((1, 0), interval_method="profile")
+    assert pose(model, [y], 0).misfit().scale == pytest.approx(
+        (theirs.HC0_se[1] / theirs.bse[1]) ** 2, rel=0.01
+    )
+
+
+def test_only_roots_that_may_cancel_raise_the_level():
+    def surcharge(ar, ma):
+        y = make_arma(300, ar=ar, ma=ma, random_state=0)
+        return pose(ARMAIndirectCS(errors="robust"), [y], 0).misfit().surcharge(0.05)
+
+    assert surcharge(0.6, 0.4) == 0
+    assert surcharge(0.6, -0.6) == pytest.approx(5.991 - 3.841, abs=1e-3)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("ar", [[0.4, 0.2, 0.1, 0.1], [1.3, -0.3]])
-def test_the_standardised_statistic_has_its_size(ar):
-    model, n, point = (
-        ARMAIndirectCS((len(ar), 0), errors="robust"),
-        1200,
-        np.array([ar]),
+def test_a_late_response_is_covered_when_the_volatility_falls(ar):
+    count, rng = 500, np.random.default_rng(0)
+    truth = sm.tsa.ArmaProcess([1, *-np.array(ar)]).arma2ma(13)[12]
+    hits = []
+    for shocks in rng.normal(size=(count, 150)) * np.repeat([4, 1, 1], 50):
+        y = make_arma(ar=ar, shocks=shocks, random_state=rng)
+        low, high = fit(y, (len(ar), 0), horizon=12).interval("irf.12")
+        hits.append(low <= truth <= high)
+    assert np.mean(hits) == pytest.approx(0.95, abs=Z * binomial_error(0.05, count))
+
+
+@pytest.mark.parametrize("method", ["profile", "projection"])
+def test_another_level_is_that_of_a_new_fit(method):
+    options = {"order": (1, 0), "interval_method": method}
+    model, other = with_regressor(**options), with_regressor(alpha=0.1, **options)
+    for func in ("ar.L1", "x", lambda p: p[0] * p[1]):
+        assert model.interval(func, alpha=0.1) == other.interval(func)
+    for shock in (None, "x"):
+        assert np.array_equal(model.irf_frame(shock, alpha=0.1), other.irf_frame(shock))
+    with pytest.raises(ValueError, match="strictly between 0 and 1"):
+        model.interval("x", alpha=95)
+
+
+@pytest.mark.parametrize("method", ["profile", "projection"])
+def test_functions_of_a_regressor_that_may_be_zero(method):
+    model = with_regressor(X, order=(1, 0), interval_method=method)
+    low, high = model.interval("x")
+    assert low < 0 < model.params_[1] + 0.05 < high
+    knee = model.params_[1] + 0.05
+    for func, expected in [
+        (lambda p: p[1], (low, high)),
+        (lambda p: abs(p[1]), (0, max(-low, high))),
+        (lambda p: max(p[1], knee), (knee, high)),
+        (lambda p: p[1] > knee, (0, 1)),
+        (lambda p: 1 / p[1], (-np.inf, np.inf)),
+        (lambda p: p[0], model.interval("ar.L1")),
+    ]:
+        assert model.interval(func) == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("method", ["profile", "projection"])
+def test_a_trend_has_the_interval_of_the_same_regressor(method):
+    options = {"order": (1, 0), "interval_method": method}
+    assert fit(trend="ct", **options).interval("trend") == pytest.approx(
+        with_regressor(X, np.arange(120), **options).interval("x")
     )
-    rejected = 0
-    for seed, x in enumerate(make_arma(120, ar=ar, n_series=n, random_state=0)):
-        (score,) = pose(model, [x], seed).criteria("score")
-        (own,), others = (
-            (lambda total, variance: total[0] / np.sqrt(variance[0]))(
-                *score.signed(point, np.ones_like(point), simulate)
-            )
-            for simulate in (False, True)
-        )
-        rejected += abs(own - others.mean()) > 1.96 * others.std(ddof=1)
-    assert rejected / n == pytest.approx(0.05, abs=Z * binomial_error(0.05, n))
+
+
+def test_an_empty_set_gives_no_interval():
+    model = with_regressor(grid=[[-0.5, 0.0]])
+    for func in ("ar_sum", "x", "irf.2", np.sum):
+        assert np.isnan(model.interval(func)).all()
+    assert model.irf_frame("x").iloc[:, 1:].isna().all(axis=None)
+    assert "Unit root" not in dict(model.summary().facts)
+
+
+def test_a_grid_that_stops_short_of_a_kept_unit_root_says_so():
+    model = fit(make_arma(100, ar=1, random_state=0), (1, 0), grid=0.01)
+    assert model.interval("ar_sum")[1] < 1
+    assert "beyond the tested points" in dict(model.summary().facts)["Unit root"]
 
 
 def test_a_profile_interval_is_shorter_than_the_projection():
@@ -209,12 +256,9 @@ def test_units_of_measurement_change_nothing(power, other, shift, errors):
     assert changed.interval("irf.3") == pytest.approx(plain.interval("irf.3"), abs=0.01)
 
 
-def test_a_list_of_laws_gives_the_union():
+def test_a_stated_law_does_not_enter_the_intervals():
     laws = ["normal", stats.expon()]
-    each = np.array([fit(X[:40], errors=law).interval("ar.L1") for law in laws])
-    assert fit(X[:40], errors=laws).interval("ar.L1") == pytest.approx(
-        (each.min(), each.max()), abs=0.015
-    )
+    assert len({fit(errors=law).interval("ar.L1") for law in (*laws, laws)}) == 1
 
 
 def test_holes_widen_an_interval():
@@ -248,31 +292,27 @@ def test_under_projection_the_intervals_are_the_band():
 
 
 @pytest.mark.parametrize(
-    ("options", "intervals", "bands"),
+    ("options", "is_profile"),
     [
-        ({"order": (1, 1), "errors": "normal"}, False, False),
-        ({"order": (1, 1)}, True, False),
-        (
-            {"order": (1, 1), "errors": "normal", "interval_method": "profile"},
-            True,
-            True,
-        ),
-        ({"order": (0, 2), "errors": "normal"}, True, True),
-        ({"order": (0, 0), "seasonal_order": (1, 0, 0, 4)}, True, True),
-        ({"order": (1, 0), "seasonal_order": (0, 1, 0, 4)}, True, False),
-        ({"auxiliary": "score", "errors": "normal"}, True, True),
-        ({"auxiliary": "likelihood"}, False, False),
-        ({"auxiliary": "average"}, False, False),
-        ({"grid": 0.2}, True, False),
-        ({"grid": 0.2, "errors": "normal"}, False, False),
-        ({"interval_method": "projection"}, False, False),
+        ({"order": (1, 1), "errors": "normal"}, False),
+        ({"order": (1, 1)}, True),
+        ({"order": (1, 1), "errors": "normal", "interval_method": "profile"}, True),
+        ({"order": (0, 2), "errors": "normal"}, True),
+        ({"order": (0, 0), "seasonal_order": (1, 0, 0, 4)}, True),
+        ({"order": (1, 0), "seasonal_order": (0, 1, 0, 4)}, True),
+        ({"auxiliary": "score", "errors": "normal"}, True),
+        ({"auxiliary": "likelihood"}, False),
+        ({"auxiliary": "average"}, False),
+        ({"grid": 0.2}, False),
+        ({"grid": 0.2, "errors": "normal"}, False),
+        ({"interval_method": "projection"}, False),
     ],
 )
-def test_which_kind_a_fit_gives(options, intervals, bands):
+def test_which_kind_a_fit_gives(options, is_profile):
     model = fit(test=SMALL, **options)
-    assert ("Profile intervals" in model.summary()) == intervals
+    assert ("Profile intervals" in model.summary()) == is_profile
     projected = model.confidence_set_._range(model._problem.space.responses)
-    assert np.array_equal(model.irf_bands_, projected) != bands
+    assert np.array_equal(model.irf_bands_, projected) != is_profile
 
 
 def test_under_the_default_distance_the_estimate_maximises_the_likelihood():
@@ -311,7 +351,7 @@ def test_only_the_points_of_the_set_take_a_search(no_search):
 
 
 def test_a_grid_search_pays_for_neither_sets_nor_bands(no_search, monkeypatch):
-    monkeypatch.delattr("skii.inference._profile.Profile._intervals")
+    monkeypatch.delattr("skii._profile._profile.Profile._ranges")
     search = GridSearchCV(
         ARMAIndirectCS(history="fit", random_state=0),
         {"order": [(2, 0), (0, 2)]},

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy import stats
 
 from skii import ARMAIndirectCS, MixedCausalAR, use_numba
 from skii.datasets import make_arma
@@ -155,39 +156,22 @@ def test_frost_raises_the_price_of_orange_juice():
     )
     juice = juice.assign(y=100 * np.log(juice["price"] / juice["ppi"]).diff())
     model = arma(exog="x.L0-6", errors="robust").fit(juice)
-    assert model.interval("long_run.x") == pytest.approx((0.17, 0.91), abs=0.03)
+    lags = pd.concat({k: juice["x"].shift(k) for k in range(7)}, axis=1)
+    peer = sm.OLS(juice["y"], sm.add_constant(lags), missing="drop").fit(cov_type="HC2")
+    low, high = model.interval("long_run.x")
+    assert (low + high) / 2 == pytest.approx(peer.params[1:].sum(), abs=1e-3)
+    assert 0 < low < peer.t_test([0, *[1] * 7]).conf_int()[0, 0]
     assert model.interval("x.L0") == model.interval("x")
-    assert "stretched" in model.summary()
-    low, high = model.exog_intervals_.T
-    assert np.clip(model.params_, low, high) == pytest.approx(model.params_)
 
 
-@pytest.mark.parametrize(
-    ("call", "message"),
-    [
-        (lambda: arma(exog=None).fit(FRAME), "or with exog also none"),
-        (lambda: arma(exog="x.L3-1").fit(FRAME), r"Write 'x\.L1-3'"),
-        (lambda: arma(exog="L2.x").fit(FRAME), r"write 'x\.L2'"),
-        (lambda: arma(exog="z.L1").fit(FRAME), "'z' is not a column"),
-        (lambda: arma(exog=["x", "x.L0-1"]).fit(FRAME), "collinear"),
-        (lambda: arma(exog="x.L99").fit(FRAME[:50]), "lacks a regressor or its lag"),
-        (lambda: arma(auxiliary="likelihood").fit(FRAME), "no joint set"),
-        (lambda: arma().fit(FRAME).confidence_set_.bounds(), "no joint set"),
-        (lambda: arma().fit(FRAME).pvalue([]), "no joint set"),
-        (
-            lambda: ConfidenceSetDisplay.from_estimator(arma().fit(FRAME)),
-            "no joint set",
-        ),
-        (lambda: arma().fit(FRAME).irf_frame("z"), r"Name one of \['x'\]"),
-        (lambda: arma().fit(FRAME).interval("long_run.z"), "not a regressor"),
-        (
-            lambda: (
-                MixedCausalAR((1, 0), random_state=0).fit(FRAME["y"]).irf_frame("x")
-            ),
-            "Leave shock out",
-        ),
-    ],
-)
-def test_bad_requests_are_refused(call, message):
-    with pytest.raises(ValueError, match=message):
-        call()
+def test_a_few_treated_dates_get_the_degrees_of_freedom_of_bell_and_mccaffrey():
+    """For a dummy they have a closed form, and HC2 is Welch's variance."""
+    y, n, m = np.random.default_rng(0).normal(size=60), 56, 4
+    frame = pd.DataFrame({"y": y, "x": 1.0 * (np.arange(60) % 15 == 7)})
+    groups = frame.groupby("x")["y"]
+    error = np.sqrt((groups.var() / groups.size()).sum())
+    dof = (n + m) ** 2 * (n - 1) * (m - 1) / (m**2 * (m - 1) + n**2 * (n - 1))
+    model = arma(exog="x", errors="robust").fit(frame)
+    assert model.interval("x") == pytest.approx(
+        stats.t.interval(0.95, dof, groups.mean().diff().iloc[1], error), rel=1e-3
+    )

@@ -141,7 +141,7 @@ def test_the_lags_of_the_residuals_carry_across_stretches_of_time(compiled):
     e, w = np.random.default_rng(0).uniform(0.1, 1, (2, 150, 701))
     e[:, 1::2] = w[:, 1::2] = 0
     with use_numba(compiled):
-        options = np.zeros((1, 2, 2, 1)), 1, np.array([1]), np.empty(0), 4, False
+        options = np.zeros((1, 2, 2, 1)), 1, np.array([1]), np.empty(0), 4
         found = sums(*Residuals.given(e, w), *options)[2][:, 0]
     a = w * (e - np.average(e, axis=1, weights=w)[:, None])
     for k in (2, 4):

@@ -11,7 +11,8 @@ from scipy import optimize, signal, stats
 
 from skii import MonteCarloTest, PanelARIndirectCS
 from skii.datasets import make_panel_ar
-from skii.exceptions import AssumptionWarning
+from skii.exceptions import AssumptionWarning, EmptySetWarning
+from skii.panel._misfit import conditional_level
 
 from ..helpers import Z, assert_size, binomial_error, ignore_skii_warnings, paper_data
 
@@ -91,10 +92,23 @@ def test_the_estimate_and_hansens_test_are_those_of_a_plain_loop(role, delay, mo
         assert model.gmm_pvalues_["system"] == pytest.approx(expected, rel=1e-3)
 
 
-def test_an_end_is_where_kleibergens_subset_test_rejects():
+def test_an_end_is_where_the_least_objective_reaches_the_conditional_level():
     products = plain_moments(FRAME, 0, False)
     model = gmm(predetermined="x", test=MonteCarloTest(9999)).fit(FRAME)
+    level = conditional_level(model._problem.fit.rank, 4, 0.05)
+    assert 3.84 < level < 4.2
     for phi in model.interval("ar.L1"):
+        least = optimize.minimize_scalar(
+            lambda b, phi=phi: plain_objective([phi, b], products), bounds=(0, 1)
+        ).fun
+        excess = least - plain_objective(model.params_, products)
+        assert excess == pytest.approx(level, abs=0.01)
+
+
+def test_the_joint_test_is_kleibergens_subset_test():
+    products = plain_moments(FRAME, 0, False)
+    model = gmm(predetermined="x", test=MonteCarloTest(9999)).fit(FRAME)
+    for phi in model.confidence_set_.bounds()[0]:
         slope = optimize.minimize_scalar(
             lambda b, phi=phi: plain_objective([phi, b], products), bounds=(0, 1)
         ).x
@@ -106,8 +120,15 @@ def test_an_end_is_where_kleibergens_subset_test_rejects():
         assert np.sqrt(score @ np.linalg.solve(information, score)) == pytest.approx(
             1.96, abs=0.09
         )
-    assert model.confidence_set_.bounds()[0] == pytest.approx(
-        model.interval("ar.L1"), abs=0.005
+
+
+@pytest.mark.parametrize("rank", [0, 3, 30, 1e6])
+def test_the_conditional_level_is_the_quantile_of_moreiras_statistic(rank):
+    own, spare = np.random.default_rng(0).chisquare([1, 4], (400_000, 2)).T
+    total = own + spare
+    ratios = (total - rank + np.sqrt((total + rank) ** 2 - 4 * spare * rank)) / 2
+    assert conditional_level(rank, 4, 0.05) == pytest.approx(
+        np.quantile(ratios, 0.95), rel=0.01
     )
 
 
@@ -191,6 +212,7 @@ def test_weak_instruments_give_unbounded_intervals_and_a_note():
     noise = FRAME.assign(w=np.random.default_rng(1).normal(size=len(FRAME)))
     model = gmm(predetermined="x", endogenous="w").fit(noise)
     assert model.interval("w") == (-np.inf, np.inf)
+    assert model.interval(lambda p: np.tanh(p[2])) == (-1, 1)
     assert model.interval("long_run.w") == (-np.inf, np.inf)
     assert "instruments are weak" in model.summary()
     assert "instruments are weak" not in gmm(predetermined="x").fit(FRAME).summary()
@@ -323,7 +345,9 @@ def test_a_wrong_model_that_hides_at_a_remote_point_warns():
 @pytest.mark.filterwarnings("ignore:The residuals show")
 @pytest.mark.filterwarnings("ignore:Hansen")
 def test_an_explosive_panel_gives_no_estimate():
-    with pytest.warns(AssumptionWarning, match="rejects even the point that fits best"):
+    with pytest.warns(EmptySetWarning, match="the data reject the model"):
         model = gmm(predetermined="x").fit(simulate(n=2000, ar=1.1, start=5))
     assert np.isnan(model.standard_errors_).all()
     assert "nearest point" in model.summary()
+    assert "The set is empty" in model.summary()
+    assert np.isnan([model.interval("x"), *model.irf_bands_]).all()

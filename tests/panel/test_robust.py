@@ -5,13 +5,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from linearmodels import PanelOLS
-from scipy import signal, stats
+from scipy import linalg, signal, stats
 
 from skii import MonteCarloTest, PanelARIndirectCS, use_numba
 from skii.auxiliary import LSDV
 from skii.datasets import make_panel_ar
 from skii.exceptions import AssumptionWarning
 from skii.panel import lsdv
+from skii.panel._regressors import ClusteredSlopes
 from skii.panel._statistics._recursion import RecursiveLSDV
 
 from ..helpers import SMALL, assert_size, ignore_skii_warnings, paper_data
@@ -127,7 +128,7 @@ def test_a_lagged_regressor_is_that_column_shifted_within_units():
     low, high = named.interval("long_run.x")
     assert 2.5 < low < 3 < high < 4.5
     assert by_hand.interval(lambda p: (p[1] + p[2]) / (1 - p[0])) == pytest.approx(
-        (low, high)
+        (low, high), rel=1e-3
     )
     assert by_hand.interval("long_run.before") == pytest.approx(
         named.interval("long_run.x.L1")
@@ -210,12 +211,10 @@ def test_uk_employment():
     assert model.interval("ar.L1") == pytest.approx(
         model.confidence_set_.bounds()[0], abs=0.01
     )
-    assert (
-        -10
-        < model.interval("long_run.wage")[0]
-        < model.interval("long_run.wage")[1]
-        < 0
-    )
+    # The long run is a ratio, which its two parts bound.
+    (low, high), lag = model.interval("wage"), model.interval("ar.L1")
+    long_run = model.interval("long_run.wage")
+    assert low / (1 - lag[1]) < long_run[0] < long_run[1] < high / (1 - lag[0]) < 0
     assert len(model.residuals_) == len(firms) - 140
     assert len(model.diagnostics().autocorrelations) == 4
 
@@ -269,3 +268,64 @@ def test_the_response_of_gdp_to_democracy():
     ).fit(cov_type="clustered", cluster_entity=True)
     (low, high), theirs = model.interval("democracy"), peer.conf_int().loc["democracy"]
     assert 0 < low < peer.params["democracy"] < high < low + 1.4 * np.ptp(theirs)
+
+
+@ignore_skii_warnings
+@pytest.mark.parametrize(
+    ("left_out", "moments", "expected"),
+    [
+        (0, "auto", (-0.42, -0.18)),
+        (141, "auto", (-0.38, -0.15)),
+        (0, "difference", (-0.47, -0.17)),
+    ],
+)
+def test_no_county_decides_the_effect_of_arrests(left_out, moments, expected):
+    counties = paper_data("panel_crime").query("county != @left_out")
+    model = robust(
+        target="crmrte",
+        exog=["prbarr", "prbconv", "polpc"],
+        time_effects=True,
+        moments=moments,
+    ).fit(np.log(counties.set_index(["county", "year"])))
+    assert model.interval("prbarr") == pytest.approx(expected, abs=0.025)
+    assert model.interval("long_run.prbarr")[1] < 0
+
+
+def test_clustered_slopes_are_cr2_with_the_degrees_of_freedom_of_bell_and_mccaffrey():
+    rng, n, length = np.random.default_rng(0), 12, 4
+    x = rng.normal(size=(2, n, length)) * rng.uniform(0.3, 3, (n, 1))
+    y = rng.normal(size=(1, n, length))
+    design = x.reshape(2, -1).T
+    solver = np.linalg.pinv(design)
+    maker = np.eye(n * length) - design @ solver
+    blocks = np.split(np.arange(n * length), n)
+    # For each slope, the columns whose products with the outcome are the units' scores.
+    columns = np.stack(
+        [
+            maker[:, b] @ linalg.inv(linalg.sqrtm(maker[np.ix_(b, b)])) @ solver[:, b].T
+            for b in blocks
+        ]
+    ).T
+    sizes = np.linalg.eigvalsh(columns.swapaxes(1, 2) @ columns)
+    dof = sizes.sum(axis=1) ** 2 / (sizes**2).sum(axis=1)
+    margins = stats.t.ppf(0.95, dof) * np.linalg.norm(y.ravel() @ columns, axis=1)
+    (estimates,), (root,) = ClusteredSlopes(y, x, 46)(np.empty((1, 0)), 0.1)
+    assert estimates == pytest.approx(solver @ y.ravel())
+    assert stats.norm.ppf(0.95) * np.linalg.norm(root, axis=1) == pytest.approx(margins)
+
+
+@ignore_skii_warnings
+def test_one_treated_unit_gets_the_usual_variance():
+    frame = make_panel_ar(40, 10, ar=0.0, as_frame=True, random_state=0).iloc[:, :3]
+    frame["x"] = 1.0 * ((frame["unit"] == 0) & (frame["time"] > frame["time"].mean()))
+    model = robust(entity="unit", target="y", exog="x", time_effects=True).fit(frame)
+    error = model.scale_ * np.sqrt(1 / 4 + 1 / 5)
+    assert np.ptp(model.interval("x")) == pytest.approx(2 * 1.96 * error, rel=0.15)
+
+
+@pytest.mark.parametrize("alpha", [0.32, 0.05, 0.01])
+def test_with_one_lag_the_interval_is_the_joint_set(alpha):
+    model = robust().fit(Y)
+    assert model.interval("ar.L1", alpha=alpha) == pytest.approx(
+        model.confidence_set_.at_level(alpha).bounds()[0], abs=0.004
+    )

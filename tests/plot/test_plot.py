@@ -82,6 +82,22 @@ def test_the_pictures_show_the_fit():
         plot.ImpulseResponseDisplay.from_estimator(model, comparison=[1, 2])
 
 
+@pytest.mark.parametrize("method", ["profile", "projection"])
+def test_several_levels_lie_inside_each_other(method):
+    model = ARMAIndirectCS(interval_method=method, horizon=4, **OPTIONS).fit(SERIES)
+    display = plot.ImpulseResponseDisplay.from_estimator(model, alpha=[0.3, 0.1])
+    inner = ["90% pointwise", "70% pointwise"]
+    assert display.ax_.get_legend_handles_labels()[1][:-1] == [
+        "90% simultaneous band",
+        *(inner if method == "profile" else ["70% simultaneous band"]),
+    ]
+    assert np.array_equal(display.bands, model.irf_frame(alpha=0.1).iloc[:, 3:])
+    assert np.array_equal(display.inner[0.3], model.irf_frame(alpha=0.3).iloc[:, 1:3])
+    for alpha in ([], [0.1, 90]):
+        with pytest.raises(ValueError, match="alpha"):
+            plot.ImpulseResponseDisplay.from_estimator(model, alpha=alpha)
+
+
 def test_the_panel_binding_function_is_nickells():
     ax = plot.BindingFunctionDisplay.from_estimator(FITS["panel"]()).ax_
     phi, mean = line(ax, "binding").get_data()

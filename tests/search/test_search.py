@@ -198,7 +198,8 @@ def test_the_ends_of_an_ellipsoid_in_twelve_dimensions(scale):
 @pytest.mark.parametrize("point", [(0, 0), (1, -0.5)], ids=str)
 def test_bands_agree_with_a_dense_grid_and_pvalues_are_real(options, point):
     x = make_arma(100, ar=point[0], ma=point[1], random_state=0)
-    model = ARMAIndirectCS(horizon=12, test=SMALL, random_state=0, **options).fit(x)
+    model = ARMAIndirectCS(horizon=12, test=SMALL, random_state=0, **options)
+    model.set_params(interval_method="projection").fit(x)
     region, bands = model.confidence_set_, model.irf_bands_[1:]
     assert np.array_equal(model.pvalue(region.points), region.pvalues)
     axes = [

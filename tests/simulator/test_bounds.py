@@ -39,19 +39,21 @@ def fit(data=X, simulator=normal, auxiliary=moments, **options):
     return IndirectCS(simulator, auxiliary, **options).fit(data)
 
 
-def assert_close(found, expected, share=0.12):
-    """Within a share of the length; 199 replications leave each end some 3% of noise."""
+def assert_close(found, expected, share=0.15):
+    """Within a share of the length; the 20 samples behind a misfit move each end by some 6%."""
     assert found == pytest.approx(tuple(expected), abs=share * np.ptp(expected))
 
 
 def test_intervals_are_students_and_the_chi_square_ones():
     model, n, s = fit(test=MonteCarloTest(1999, 200, "optimal")), len(X), X.std(ddof=1)
     error = s / np.sqrt(n)
-    assert_close(
-        model.interval("mean"), stats.t.interval(0.95, n - 1, X.mean(), error), 0.05
-    )
     variance = (n - 1) * s**2 / stats.chi2.ppf([0.975, 0.025], n - 1)
-    assert_close(model.interval(lambda p: p["scale"] ** 2), variance, 0.05)
+    for func, expected in [
+        ("mean", stats.t.interval(0.95, n - 1, X.mean(), error)),
+        (lambda p: p["scale"] ** 2, variance),
+    ]:
+        assert_close(model.interval(func), expected)
+        assert np.ptp(model.interval(func)) == pytest.approx(np.ptp(expected), rel=0.1)
     assert model.standard_errors_ == pytest.approx([error, error / np.sqrt(2)], rel=0.1)
     assert np.all(
         np.abs(model.params_ - [X.mean(), s]) < Z * model.standard_errors_ / 20**0.5

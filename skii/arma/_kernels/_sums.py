@@ -155,7 +155,6 @@ def _sums_loops(
     lags: Array,
     rates: Array,
     n_echoes: int,
-    slopes: bool,
 ) -> tuple[Array, Array, Array]:
     (n_points, length, n_terms), n_paths, n_lags = (
         rows.shape,
@@ -204,7 +203,7 @@ def _sums_loops(
                         residual = residual - rows[point, start + t, k] * fit[k]
                     weight = _each(weights, (point, start + t, first))
                     term = weight * (residual - mean)
-                    square = weight if slopes else term * term
+                    square = term * term
                     e[t], w[t], a[t], squares[t] = residual, weight, term, square
                     mass, size = mass + weight, size + square
                 for series in range(n_series):
@@ -250,12 +249,9 @@ def _driven(e: Array, recursion: Array, step: int, before: Array) -> Array:
 
 
 def _stretches(
-    residuals: Residuals, point: int, count: int, slopes: bool
+    residuals: Residuals, point: int, count: int
 ) -> Iterator[tuple[Array, Array, Array]]:
-    """For ``count`` periods at a time: e, w, and a, which is w times the centred e.
-
-    With ``slopes``, a is the root of w.
-    """
+    """For ``count`` periods at a time: e, w, and a, which is w times the centred e."""
     values, sizes, rows, fits, weights, means = residuals
     for start in range(0, len(values), count):
         now = point, slice(start, start + count)
@@ -264,8 +260,6 @@ def _stretches(
             e -= rows[now] @ fits[point]
         a = e - means[point]
         a *= w
-        if slopes:
-            np.sqrt(w, out=a)
         yield e, w, a
 
 
@@ -372,15 +366,13 @@ def sums(
     lags: Array,
     rates: Array,
     n_echoes: int,
-    slopes: bool,
 ) -> tuple[Array, Array, Array]:
     """S, the lower triangle of G, and the guards, with the points and paths as their last axes.
 
     The first arguments are the fields of Residuals. These drive two autoregressions, the second
     in steps of ``period``; ``recursions`` has shape (n_points, 2, order, n_paths or 1). z holds
     ``lags`` of the first, and where they are negative, of the second. The guards are Q_r for two
-    ``rates`` or none, and then Q for each of the first ``n_echoes`` lags of e. With ``slopes``,
-    sum w z z' takes the place of G.
+    ``rates`` or none, and then Q for each of the first ``n_echoes`` lags of e.
     """
     (length, n_paths), n_lags, n_points = values.shape, len(lags), len(sizes)
     # As in the compiled loops, a stretch of periods stays in the cache.
@@ -401,7 +393,7 @@ def sums(
             guards.append(_RateGuards(rates, room))
         if n_echoes:
             guards.append(_EchoGuards(n_echoes, room))
-        for e, w, a in _stretches(residuals, point, count, slopes):
+        for e, w, a in _stretches(residuals, point, count):
             score.add(e, w, a)
             for guard in guards:
                 guard.add(e, a)

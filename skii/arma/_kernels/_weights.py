@@ -75,12 +75,29 @@ def _reweight_loops(filtered: Array, rows: Array) -> tuple[Array, Array]:
     return residuals, weights
 
 
-def volatility(residuals: Array, earlier: Array | None = None) -> Array:
-    """v_t for each row. An ``earlier`` round's, if there is one, caps the squares."""
+def volatility(
+    residuals: Array, earlier: Array | None = None, start: Array | None = None
+) -> Array:
+    """v_t for each row. An ``earlier`` round's, if there is one, caps the squares.
+
+    The mean of the recent squares begins at ``start``, or else at the whole sample's scale.
+    """
     whole = np.sqrt(np.abs(residuals)).mean(axis=1, keepdims=True) ** 4 / _NORMAL_ROOT
     capped = np.minimum(residuals**2, _CAP * (whole if earlier is None else earlier))
-    recent = lfilter([0, 1 - _DECAY], [1, -_DECAY], capped, zi=whole)[0]
+    start = whole if start is None else start
+    recent = lfilter([0, 1 - _DECAY], [1, -_DECAY], capped, zi=start)[0]
     return (1 - _WHOLE_SHARE) * recent + _WHOLE_SHARE * whole
+
+
+def two_way_volatility(residuals: Array, n_skipped: int) -> Array:
+    """v_t of one series, begun where a pass backward ends. The first few residuals stay out.
+
+    From the whole sample's scale, early shocks would be outliers if the volatility falls.
+    """
+    kept = residuals[None, n_skipped:]
+    start = volatility(kept[:, ::-1], volatility(kept[:, ::-1]))[:, -1:]
+    (scales,) = volatility(kept, volatility(kept, start=start), start)
+    return np.pad(scales, (n_skipped, 0), mode="edge")
 
 
 @compiled(_reweight_loops, sums=True, unless=lambda _, rows: rows.shape[1] > MANY_LAGS)

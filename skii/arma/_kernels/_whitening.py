@@ -42,16 +42,6 @@ def whiten(gram: Array, values: Array, ridges: Array) -> Array:
     return roots
 
 
-def solve(gram: Array, values: Array, ridge: float) -> Array:
-    """G^-1 ``values``, from G's lower triangle, which is overwritten. Axes as in ``whiten``."""
-    values = values + np.zeros(gram.shape[1:])
-    roots = whiten(gram, values, ridge * np.einsum("ii...->i...", gram) + 1e-300)
-    for i in reversed(range(len(values))):
-        later = (gram[i + 1 :, i] * values[i + 1 :]).sum(axis=0) / roots[i]
-        values[i] = (values[i] - later) / roots[i]
-    return values
-
-
 class Projection:
     """Onto the columns ``mix @ rows`` of several points, where the rows have this Gram matrix.
 

@@ -36,7 +36,8 @@ from ...inference._criterion import Criterion
 from ...inference._monte_carlo import MonteCarloTest
 from .._kernels._inverse import Data, Inverse
 from .._kernels._sums import Residuals, sums
-from .._kernels._whitening import solve, whiten
+from .._kernels._weights import reweight
+from .._kernels._whitening import whiten
 from .._shocks import Source
 from .._space import ARMASpace
 
@@ -92,11 +93,10 @@ class ScoreStatistic(Criterion):
 
     def _fit(self, points: Array) -> _Fits:
         inverse = Inverse(*self.space.split(points), self.data)
-        weigh = self.simulation.weigh
         return _Fits(
             points,
             inverse,
-            [weigh(u, inverse.rows) for u in inverse.of_data().swapaxes(0, 1)],
+            [reweight(u, inverse.rows) for u in inverse.of_data().swapaxes(0, 1)],
         )
 
     def _parts(
@@ -105,12 +105,10 @@ class ScoreStatistic(Criterion):
         extra: Sequence[int],
         simulate: bool,
         guarded: bool = False,
-        slopes: bool = False,
     ) -> list[Array]:
         """S and G with some ``extra`` lags in z, and if ``guarded``, Q for each single direction.
 
-        With ``slopes``, sum w z z' follows. Their last two axes are the points, and the samples
-        or else the replications.
+        Their last two axes are the points, and the samples or else the replications.
         """
         order, (points, inverse, samples) = self.space.order, fits
         size = max(order.ar + order.ma, sum(order.counts[2:]), 2)
@@ -129,11 +127,8 @@ class ScoreStatistic(Criterion):
         options = order.period, np.array([*lags, *extra]), rates, n_echoes
         columns = []
 
-        def of(e: Residuals, recursions: Array) -> list[Array]:
-            found = [*sums(*e, recursions, *options, False)]
-            if slopes:
-                found.append(sums(*e, recursions, *options, True)[1])
-            return found
+        def of(e: Residuals, recursions: Array) -> tuple[Array, ...]:
+            return sums(*e, recursions, *options)
 
         if simulate:
             blocks = self._cached(
@@ -191,36 +186,6 @@ class ScoreStatistic(Criterion):
             values = 2 * (top + np.log(total / (2 + _NEXT_LAG_WEIGHT * len(extra))))
             values = np.maximum(values, echoes.sum(axis=0) - _ECHO_HANDICAP)
         return values
-
-    def signed(self, points: Array, gradients: Array, simulate: bool) -> Array:
-        """d' S and its variance d' G d, whose ratio to its root is Neyman's (1959) C(alpha).
-
-        d solves (sum w z z') d = the gradient, so that d' S ignores small errors in the other
-        directions. G in that place would be too noisy to do so. Shape (2, n_points, n_paths).
-        """
-        fits, n = self._fit(points), points.shape[1]
-        score, gram, _, slopes = self._parts(fits, [], simulate, slopes=True)
-        d = solve(slopes, self._in_lags(points, gradients).T[..., None], _RIDGE)
-        counts = 2 * np.tri(n) - np.eye(n)
-        variance = np.einsum("ij,ijps,ips,jps->ps", counts, gram, d, d)
-        return np.stack([(d * score).sum(axis=0), variance])
-
-    def _in_lags(self, points: Array, gradients: Array) -> Array:
-        """Gradients with respect to the coefficients, as ones with respect to those on z."""
-        n, factors = points.shape[1], self.space.order.factors(points)
-        change, start = np.zeros((len(points), n, n)), 0
-        for ar, ma in (factors[:2], factors[2:]):
-            row = start
-            for own, other in ((ar, ma), (ma, -ar)):
-                for k in range(own.shape[1]):
-                    change[:, start + k : start + k + other.shape[1] + 1, row] = (
-                        with_leading_one(other)
-                    )
-                    row += 1
-            start = row
-        # Where roots cancel this has no inverse, but a function that is identified needs none.
-        normal = change @ change.swapaxes(1, 2) + 1e-12 * np.eye(n)
-        return np.linalg.solve(normal, change @ gradients[..., None])[..., 0] + 1e-100
 
     def statistics(self, points: Array) -> tuple[Array, Array]:
         fits = self._fit(points)

@@ -17,11 +17,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._polynomials import with_leading_one
 from ..._typing import Array
 from ...inputs._lags import Term
 from .._design import Design, Projection
-from ._gmm import UnitMoments
 
 
 @dataclass(frozen=True)
@@ -133,25 +131,3 @@ def independent(products: Array) -> Array:
         if np.linalg.eigvalsh(gram[np.ix_([*kept, k], [*kept, k])])[0] > 1e-12:
             kept.append(k)
     return products[:, kept] / lengths[kept, None]
-
-
-class LinearMoments(UnitMoments):
-    """The ``products`` of shape (n_units, n_moments, 1 + n_params), times (1, -point).
-
-    Any rows after the first ``n_units`` are a floor under the variance.
-    """
-
-    def __init__(self, products: Array, n_units: int) -> None:
-        super().__init__(
-            *np.split(products.swapaxes(1, 2).reshape(len(products), -1), [n_units])
-        )
-        self.products = products[:n_units]
-        self.totals = self.products.sum(axis=0)
-
-    def combined(self, terms: Array, columns: Array) -> Array:
-        """For any weights on the parts."""
-        parts = columns.reshape(*self.totals.T.shape, columns.shape[1])
-        return np.tensordot(terms, parts, 1)
-
-    def of(self, points: Array, columns: Array) -> Array:
-        return self.combined(with_leading_one(-points), columns)

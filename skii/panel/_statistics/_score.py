@@ -24,7 +24,6 @@ from ...inference._monte_carlo import MonteCarloTest
 from ...inference._space import Space
 from .._design import Design
 from ._flips import UnitFlips
-from ._gmm import UnitMoments, variance_floor
 
 _STEP = 1e-5
 _FLOATS_IN_CHUNK = 500_000
@@ -203,6 +202,12 @@ class RobustScore(UnitFlips):
             pvalues[is_open] = np.maximum(pvalues[is_open], slopes)
         return np.clip(pvalues, 1e-300, 1)
 
+    def main(self, point: Array) -> float:
+        """The statistic without the pretests, which is zero at a root."""
+        moments = self.scores.of_units(self.scores.weights(point[None]))
+        totals = moments.sum(axis=2, keepdims=True)
+        return quadratic_form(totals, moments @ moments.swapaxes(1, 2)).item()
+
     def _values(self, points: Array, flipped: Array) -> Array:
         scores, total = self.scores, self.scores.total.ravel()
         weights = scores.weights(points)
@@ -214,37 +219,3 @@ class RobustScore(UnitFlips):
         pretest = chdtri(points.shape[1], self.second_root_pvalues(points))
         values[:, 0] = np.maximum(values[:, 0], pretest)
         return values
-
-
-class ScoreMoments(UnitMoments):
-    """The corrected scores, followed by the normal equations of any regressors.
-
-    ``parts`` are the outcome, its lags and those regressors, without their effects.
-    """
-
-    def __init__(self, score: RobustScore, parts: Array) -> None:
-        self.score, self.order = score, score.scores.order
-        regressors, n_scores = parts[1 + self.order :], score.features.shape[1]
-        self.shape, size = (len(regressors), len(parts)), len(regressors) * len(parts)
-        products = np.einsum("kit,ait->ika", regressors, parts).reshape(
-            parts.shape[1], size
-        )
-        floor = variance_floor(regressors, parts).reshape(len(regressors), size)
-        super().__init__(
-            np.hstack([score.features, products]),
-            np.pad(floor, [(0, 0), (n_scores, 0)]),
-        )
-
-    def of(self, points: Array, columns: Array) -> Array:
-        weights = self.score.scores.weights(points[:, : self.order])
-        own, others = np.split(columns, [weights.shape[2]])
-        others = others.reshape(*self.shape, columns.shape[1])
-        return np.hstack(
-            [
-                np.tensordot(weights, own, 1),
-                np.tensordot(with_leading_one(-points), others, (1, 1)),
-            ]
-        )
-
-    def veto(self, points: Array) -> Array:
-        return self.score.second_root_pvalues(points[:, : self.order])

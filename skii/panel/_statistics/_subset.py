@@ -3,7 +3,7 @@
 The statistic is Kleibergen's (2005) subset score: the part of the objective that lies along
 the lags' columns of D, once the regressors' columns are taken out. Replications flip the signs
 of whole units. That score also vanishes where the objective is at its worst, so the statistic
-is at least the objective's excess over its minimum, less the margin of the profile intervals.
+is at least the objective's excess over its minimum, less a margin.
 """
 
 import numpy as np
@@ -12,11 +12,10 @@ from scipy.special import chdtri
 from ..._polynomials import with_leading_one
 from ..._typing import Array
 from ...inference._monte_carlo import MonteCarloTest
-from ...inference._profile import MARGIN
 from ._flips import UnitFlips
-from ._gmm import solver, whitener
-from ._instruments import LinearMoments
+from ._gmm import LinearMoments, solver, whitener
 
+_MARGIN = 8.0
 _N_ROUNDS = 20
 _SHARES = np.array([0, 0.1, 0.4, 1, 2])
 
@@ -72,6 +71,6 @@ class SubsetScore(UnitFlips):
         drawn = found.whiteners @ self.moments.of(whole, flipped)
         totals = np.concatenate([found.totals[..., None], drawn], axis=2)
         values = ((axes.swapaxes(1, 2) @ totals) ** 2).sum(axis=1)
-        excess = (found.totals**2).sum(axis=1) - self.least - MARGIN
+        excess = (found.totals**2).sum(axis=1) - self.least - _MARGIN
         values[:, 0] = np.maximum(values[:, 0], excess)
         return values
