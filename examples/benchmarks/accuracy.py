@@ -12,6 +12,7 @@ import numpy as np
 from common import FITS, arma, fit, print_tables
 from scipy.signal import lfilter
 
+from skii._profile._profile import Profile
 from skii.datasets import load_us_inflation, load_wti, make_arma
 from skii.exceptions import SkiiWarning
 from skii.inference._runner import running
@@ -156,19 +157,16 @@ def seeds():
 
 
 def profile():
-    """Robust profile intervals under two seeds: the median end / the worst"""
-    yield "Model", "Coefficients", "Band"
+    """Robust profile bands, against a far longer search: the worst end / the ends over 2%"""
+    yield "Model", "Band"
     for name, x, order in cases():
-        models = [fit(arma("robust", order, random_state=seed), x) for seed in (0, 1)]
-        cells = []
-        for ends in (
-            lambda model: np.array([*map(model.interval, model.param_names_)]),
-            lambda model: model.irf_bands_[1:],
-        ):
-            one, other = map(ends, models)
-            gaps = np.abs(one - other) / np.maximum(np.diff(one + other) / 2, 0.01)
-            cells.append(f"{np.median(gaps):.1%} / {gaps.max():.1%}")
-        yield name, *cells
+        model = fit(arma("robust", order), x)
+        misfit = model._problem.misfit()
+        misfit.n_chains, misfit.n_moves, misfit.n_ascents = 256, 80, 8
+        reference = Profile(misfit).bands(model._responses(None, False), 0.05)
+        found = model.irf_bands_[1:].T
+        gaps = shortfalls(found, np.vstack([found, reference[1:].T]))
+        yield name, f"{gaps.max():.1%} / {np.sum(gaps > 0.02)} of {gaps.size}"
 
 
 if __name__ == "__main__":

@@ -185,7 +185,9 @@ def growth():
     """Long series at (0.6, 0.3)"""
     yield "Fit", "T = 10,000 / 1,000", "T = 100,000 / 10,000", "At T = 100,000"
     x = make_arma(100_000, ar=0.6, ma=0.3, random_state=0)
-    models = {kind: arma(kind) for kind in ("default", "robust")}
+    models = {
+        kind: arma(kind, interval_method="projection") for kind in ("default", "robust")
+    }
     models["robust ARMA(2, 1), profile band"] = arma("robust", (2, 1))
     for kind, model in models.items():
         jobs = [partial(with_bands, model, x[:n]) for n in (1000, 10_000, 100_000)]
@@ -287,6 +289,21 @@ def regressors():
             f"10,000 x 10, two lags, three {role} ({in_fresh_process(model, frame)[1]})"
         )
         yield ratio(f"{label} / linearmodels", *in_turns(jobs))
+    x = RNG.normal(size=(500, 10, 20))
+    y = make_panel_ar(500, 10, exog=x, exog_coef=0.1, random_state=0)
+    names = [f"x{k}" for k in range(20)]
+    frame = pd.DataFrame(
+        np.c_[y.ravel(), x.reshape(-1, 20)], index[:5000], ["y", *names]
+    )
+    for role in ("exog", "predetermined"):
+        options = {"target": "y", "moments": "difference"}
+        jobs = [_robust_panel(frame, **options, **{role: names[:k]}) for k in (20, 2)]
+        yield ratio(f"500 x 10 by GMM, {role}: 20 / 2 regressors", *in_turns(jobs))
+    x = RNG.normal(size=600)
+    frame = pd.DataFrame({"y": x + make_arma(600, ar=0.5, random_state=0), "x": x})
+    models = [arma("robust", (1, 0), target="y", exog=f"x.L0-{k}") for k in (20, 1)]
+    jobs = [lambda model=model: fit(model, frame).summary() for model in models]
+    yield ratio("An AR(1) of 600 periods: 21 / 2 regressors", *in_turns(jobs))
     if not (folder := os.environ.get("SKII_PAPER_DATA")):
         return
     frame = pd.read_csv(Path(folder) / "panel_democracy.csv", index_col=[0, 1])

@@ -34,7 +34,7 @@ plt.show()
 #   that is too few.
 # - ``errors="robust"`` lets the volatility move. Use it on real data.
 #
-# skii simulates, so ``random_state`` makes the results repeat.
+# The specification test simulates, so ``random_state`` makes its p-value repeat.
 model = ARMAIndirectCS(order=(3, 0), errors="robust", random_state=0).fit(frame)
 print(model.summary())
 
@@ -42,15 +42,15 @@ print(model.summary())
 # The summary, line by line
 # -------------------------
 # ``ar.L1`` to ``ar.L3``
-#     The coefficients of the three lags. **Report the interval.** It comes from testing each value
-#     in turn, so it need not be symmetric. The standard error is there to compare with other
-#     programs.
+#     The coefficients of the three lags. **Report the interval.** It holds the values that fit
+#     nearly as well as the best, so it need not be symmetric. The standard error is there to
+#     compare with other programs.
 # ``Sample``, ``Observations``
 #     What skii read. Check that the dates and the frequency are yours.
 # ``Mean``, ``Scale``
 #     Inflation returns toward 3.8%, and a shock has a standard deviation of 2.3 points.
 # ``AR sum``
-#     The sum of the coefficients, which measures persistence. It may be anything from 0.76 to 1.
+#     The sum of the coefficients, which measures persistence. It may be anything from 0.77 to 1.
 # ``Half-life``
 #     The number of quarters after which the response stays below one half. The estimate is about
 #     six weeks, yet the data put no upper limit on it.
@@ -101,6 +101,4 @@ print(summary.to_frame().round(3))
 print(summary.to_latex()[:400], "...")
 
 # %%
-# For figures that you publish, pass ``test=skii.MonteCarloTest(999)``: with more simulations the
-# ends depend less on the seed. :doc:`/arma` covers differences and seasons, and :doc:`/glossary`
-# the words.
+# :doc:`/arma` covers differences and seasons, and :doc:`/glossary` the words.

@@ -60,7 +60,7 @@ print(model.summary())
 # ``AR sum`` to ``Unit root``
 #     How long a shock lasts, :doc:`as for a series <plot_1_series>`. It fades quickly.
 # ``Long run of union``
-#     The effect of joining for good, once the wage has settled: 0.07 to 0.31 in logs.
+#     The effect of joining for good, once the wage has settled: 0.06 to 0.31 in logs.
 # ``Specification test``
 #     One p-value for the model, which combines Hansen's test and the AR(2) test. It passes.
 # ``Hansen's J``

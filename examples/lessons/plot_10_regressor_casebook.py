@@ -2,12 +2,12 @@
 A casebook of regressors
 ========================
 
-What does x do to y? Three series and two panels, each beside the answer of a usual program.
+What does x do to y? Three series and three panels, each beside the answer of a usual program.
 
 Consumption and income come with statsmodels. The other data cannot be bundled, and their cases run
 if the folder ``SKII_PAPER_DATA`` holds them: ``orange_juice_monthly.csv`` from the R package AER,
-``seatbelts_monthly.csv`` from R's datasets, ``panel_empluk.csv`` from plm, and
-``panel_democracy.csv`` from PanelMatch.
+``seatbelts_monthly.csv`` from R's datasets, ``panel_empluk.csv`` and ``panel_crime.csv`` from plm,
+and ``panel_democracy.csv`` from PanelMatch.
 """
 
 # %%
@@ -47,6 +47,9 @@ if (table := read("seatbelts_monthly", **dated)) is not None:
     data["belts"] = logs.assign(law=table["law"])[["drivers", "law", "petrol_price"]]
 if (table := read("panel_empluk", index_col=[0, 1])) is not None:
     data["firms"] = np.log(table[["emp", "wage", "capital"]])
+if (table := read("panel_crime", index_col=[0, 1])) is not None:
+    names = ["crime", "arrests", "convictions", "police"]
+    data["counties"] = np.log(table).set_axis(names, axis=1)
 if (table := read("panel_democracy", index_col=[0, 1])) is not None:
     data["countries"] = table[["log_gdp", "democracy"]]
 
@@ -61,7 +64,8 @@ plt.show()
 
 
 # %%
-# These two functions fit a model and print its warnings, and print an interval beside the peer's.
+# These functions fit a model and print its warnings, fit the peer of a panel, and print an interval
+# beside the peer's.
 def fit(model, frame):
     with warnings.catch_warnings(record=True) as seen:
         model.set_params(errors="robust", target=frame.columns[0], random_state=0).fit(
@@ -70,6 +74,16 @@ def fit(model, frame):
     for warning in seen:
         print(textwrap.fill(f"Warning: {warning.message}", 88))
     return model
+
+
+def fixed_effects(frame, order):
+    outcome = frame.iloc[:, 0].groupby(level=0)
+    rows = frame.assign(**{f"L{k}": outcome.shift(k) for k in range(1, order + 1)})
+    rows = rows.dropna()
+    peer = PanelOLS(
+        rows.iloc[:, 0], rows.iloc[:, 1:], entity_effects=True, time_effects=True
+    )
+    return peer.fit(cov_type="clustered", cluster_entity=True)
 
 
 def compare(model, name, peer, ends):
@@ -99,10 +113,10 @@ if "juice" in data:
 
 # %%
 # A freezing degree day raises the price for good, mostly in its first month. Both programs have the
-# least-squares estimate, which rests on a few great frosts that the price leapt after. Our
-# intervals give such wild months less weight, so they lie lower; the first month's is stretched to
-# reach the estimate. The warning says that the errors are somewhat correlated. With
-# ``order=(1, 0)`` it goes away, and the interval of the total hardly moves.
+# least-squares estimate, which rests on a few great frosts that the price leapt after. So few
+# months leave few degrees of freedom, which makes our intervals the longer ones. The warning says
+# that the errors are somewhat correlated. With ``order=(1, 0)`` it goes away, and the interval of
+# the total hardly moves.
 #
 # The seat-belt law
 # -----------------
@@ -174,6 +188,23 @@ if "firms" in data:
 # These are the lag, the wage and its long-run effect. A higher wage lowers employment, and by more
 # in the long run.
 #
+# Arrests and crime
+# -----------------
+# Cornwell and Trumbull's 90 counties of North Carolina, 1981 to 1987, in logs. The regressors are
+# arrests per offence, convictions per arrest, and police per head. County 141 has the wildest
+# years, so we fit with it and without. The peer is fixed effects with clustered errors.
+if "counties" in data:
+    for counties in (data["counties"], data["counties"].drop(141, level=0)):
+        exog = ["arrests", "convictions", "police"]
+        model = fit(PanelARIndirectCS(exog=exog, time_effects=True), counties)
+        peer = fixed_effects(counties, 1)
+        compare(model, "arrests", "fixed effects", peer.conf_int().loc["arrests"])
+        compare(model, "ar.L1", "fixed effects", peer.conf_int().loc["L1"])
+
+# %%
+# More arrests go with less crime, by both programs and with or without that county. The lag is
+# another matter: in seven years, fixed effects miss much of the persistence.
+#
 # Democracy and growth
 # --------------------
 # Acemoglu, Naidu, Restrepo and Robinson's 184 countries, 1960 to 2010. The outcome is 100 times the
@@ -183,14 +214,7 @@ if "countries" in data:
     countries = data["countries"]
     model = PanelARIndirectCS(order=4, exog="democracy", time_effects=True, horizon=25)
     fit(model, countries)
-    lags = {
-        f"L{k}": countries["log_gdp"].groupby(level=0).shift(k) for k in range(1, 5)
-    }
-    rows = countries.assign(**lags).dropna()
-    peer = PanelOLS(
-        rows["log_gdp"], rows.iloc[:, 1:], entity_effects=True, time_effects=True
-    )
-    peer = peer.fit(cov_type="clustered", cluster_entity=True)
+    peer = fixed_effects(countries, 4)
     margin = 1.96 * np.sqrt(peer.cov.iloc[1:, 1:].to_numpy().sum())
     compare(model, "democracy", "fixed effects", peer.conf_int().loc["democracy"])
     compare(

@@ -72,7 +72,7 @@ ImpulseResponseDisplay.from_estimator(robust)
 plt.show()
 
 # %%
-# The set holds a unit root, so the band does not close: after 40 months, anything from a third
+# The data allow a unit root, so the band does not close: after 40 months, anything from a third
 # of a shock to all of it may be left.
 #
 # Exercises

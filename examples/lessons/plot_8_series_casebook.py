@@ -96,11 +96,11 @@ def show(model, *functions):
         print(f"{name}: [{low:.2f}, {high:.2f}]")
 
 
-def draw(model, theirs, title):
+def draw(model, theirs, title, **options):
     response = {"statsmodels": np.asarray(theirs.impulse_responses(model.horizon))}
-    ImpulseResponseDisplay.from_estimator(model, comparison=response).ax_.set_title(
-        title
-    )
+    ImpulseResponseDisplay.from_estimator(
+        model, comparison=response, **options
+    ).ax_.set_title(title)
     plt.show()
 
 
@@ -109,9 +109,13 @@ def draw(model, theirs, title):
 # ----------
 # The lake's annual level, as an AR(2) around a trend. The roots are well inside the stationary
 # region, so the two programs agree. The sum of the lags stops short of 1, and the band closes.
+# Our interval for the trend allows for the uncertain lags, and so only just tells a fall from none.
 if (title := "Lake Huron, feet") in data:
     model, theirs = case(title, (2, 0, 0), trend="ct")
     show(model, "ar_sum", "half_life")
+    low, high = theirs.conf_int().loc["x1"]
+    print(f"trend: {np.round(model.interval('trend'), 3)}", end=", ")
+    print(f"statsmodels {np.round([low, high], 3)}")
     draw(model, theirs, "Level of Lake Huron")
 
 # %%
@@ -170,8 +174,10 @@ if (title := "Airline passengers, log") in data:
 # The Nile
 # --------
 # The Wald interval for the AR coefficient passes 1, which the model does not allow. Ours
-# stops at the unit root.
+# stops at the unit root. The picture has two levels from the one fit. Each lies inside the next,
+# and all inside the band, since they are ranges over nested regions.
 model, theirs = case("Flow of the Nile", (1, 0, 1))
+draw(model, theirs, "Flow of the Nile", alpha=[0.32, 0.05])
 
 # %%
 # Sunspots

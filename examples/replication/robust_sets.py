@@ -132,7 +132,12 @@ def widths(shocks, point, count):
     return [
         [
             np.diff(
-                ARMAIndirectCS(errors=errors, horizon=12, random_state=k)
+                ARMAIndirectCS(
+                    errors=errors,
+                    interval_method="projection",
+                    horizon=12,
+                    random_state=k,
+                )
                 .fit(x)
                 .irf_bands_[1:]
             ).mean()

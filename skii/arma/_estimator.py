@@ -48,8 +48,8 @@ class ARMAIndirectCS(SeriesReader, LagEstimator[ARMAProblem]):
     exogenous. :math:`b` and :math:`\sigma` need not be known. Few economic series have
     such shocks: ``errors="robust"`` allows any pattern of volatility, and is approximate.
 
-    Above first order, projections of that set are wide. Intervals and bands are then
-    profile ones, which are approximate, and the set is searched only if you use it.
+    With robust errors, or above first order, projections of that set are wide. Intervals and
+    bands are then profile ones, which are approximate, and the set is searched only if you use it.
 
     X is a list, an array, a Series, or a pandas or polars frame.
 
@@ -99,10 +99,10 @@ class ARMAIndirectCS(SeriesReader, LagEstimator[ARMAProblem]):
         the rows' dates, periods or integer index say that they follow it; ``"fit"`` also
         does for bare arrays.
     interval_method : {"auto", "profile", "projection"}, default="auto"
-        ``"projection"`` takes each range over the joint set. ``"profile"`` tests each value
-        at the point that fits best with it. ``"auto"`` gives profile bands if there is a
-        second AR or MA coefficient or a seasonal one, ``grid`` is None, and ``auxiliary`` is
-        ``"auto"`` or ``"score"``. It gives profile intervals then, and with the score always.
+        The region that every interval is a range over. ``"projection"`` is the joint set, and
+        ``"profile"`` the points that fit nearly as well as the best. Without a ``grid``,
+        ``"auto"`` is ``"profile"`` for the score, and for the default ``auxiliary`` if there
+        is a second AR or MA coefficient or a seasonal one.
     alpha : float, default=0.05
         One minus the coverage.
     horizon : int, default=40
@@ -119,8 +119,8 @@ class ARMAIndirectCS(SeriesReader, LagEstimator[ARMAProblem]):
     params_ : ndarray of shape (n_params,)
         The AR and MA coefficients, then those of ``exog``. Under ``"likelihood"`` and
         ``"score"`` they fit best, whatever the seed. Under a distance they are the least
-        rejected point, or with profile bands the maximum of the likelihood. They stay within
-        the range of a ``grid`` of your own.
+        rejected point, or with profile intervals the maximum of the likelihood. They stay
+        within the range of a ``grid`` of your own.
     param_names_ : list of str
         ``ar.L1, ..., ma.L1, ..., ar.S.L12, ..., ma.S.L12, ...``, then the names of ``exog``.
     standard_errors_ : ndarray of shape (n_params,)
@@ -151,8 +151,8 @@ class ARMAIndirectCS(SeriesReader, LagEstimator[ARMAProblem]):
     specification_pvalue_ : float
         A test of the order. Under a distance it is the set's largest p-value, and under
         ``"likelihood"`` that of the ``"average"`` distance. Under ``"score"``, for a
-        robust likelihood and with profile bands, it is a portmanteau test at the estimate. A
-        test at the usual seasonal lags overrules any of these if it rejects at 0.2%.
+        robust likelihood and with profile intervals, it is a portmanteau test at the estimate.
+        A test at the usual seasonal lags overrules any of these if it rejects at 0.2%.
     residuals_ : ndarray of shape (n_residuals,)
         One-step errors at ``params_`` in time order, each scaled to the variance of a shock.
     trend_coef_ : ndarray of shape (0,), (1,) or (2,)
@@ -173,9 +173,6 @@ class ARMAIndirectCS(SeriesReader, LagEstimator[ARMAProblem]):
 
     Dufour, J.-M. (2006). Monte Carlo tests with nuisance parameters: a general approach to
     finite-sample inference and nonstandard asymptotics. Journal of Econometrics 133, 443-477.
-
-    Hansen, B. E. (1999). The grid bootstrap and the autoregressive model. Review of Economics
-    and Statistics 81, 594-607.
 
     Examples
     --------

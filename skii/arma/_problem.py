@@ -125,7 +125,7 @@ class ARMAProblem(Problem[ARMASample]):
             or not space.names
             or (is_auto and grid is None and has_wide_projections)
         )
-        #: What the estimate comes from. With profile bands there is no least rejected point.
+        #: What the estimate comes from. With profile intervals there is no least rejected point.
         self.estimator = self.kind
         if self.is_profile and self.kind == "distance":
             self.estimator = "likelihood"

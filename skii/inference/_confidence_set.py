@@ -26,8 +26,8 @@ class ConfidenceSet(Stored):
     """The tested points whose p-value exceeds ``alpha``.
 
     Estimators build it as ``confidence_set_``. It can be empty, which rejects the
-    model, and it can fall into several pieces. After a fit with profile bands, the search
-    for its points runs when they are first needed; ``in`` never needs them.
+    model, and it can fall into several pieces. After a fit with profile intervals, the
+    search for its points runs when they are first needed; ``in`` never needs them.
 
     Parameters
     ----------

@@ -112,10 +112,10 @@ class PanelARIndirectCS(LagEstimator[PanelProblem]):
         the rows' dates, periods or integer index say that they follow it; ``"fit"`` also
         does for bare arrays.
     interval_method : {"auto", "profile", "projection"}, default="auto"
-        ``"projection"`` takes each range over the joint set. ``"profile"`` needs robust errors,
-        and tests each value at the point that fits best with it. With robust errors, ``"auto"``
-        gives profile intervals; and profile bands too if a regressor responds to the outcome,
-        or if there are several lags and ``grid`` is None.
+        The region that every interval is a range over. ``"projection"`` is the joint set, and
+        ``"profile"``, which needs robust errors, the points that fit nearly as well as the best.
+        ``"auto"`` is ``"profile"`` for robust errors without a ``grid``, and whenever a
+        regressor responds to the outcome.
     alpha : float, default=0.05
         One minus the coverage.
     horizon : int, default=40
@@ -139,14 +139,14 @@ class PanelARIndirectCS(LagEstimator[PanelProblem]):
         Conventional errors, for comparison; under ``"score"`` and GMM, clustered by unit.
         NaN if the score has no root, or GMM's minimum is on the edge of the model.
     confidence_set_ : ConfidenceSet
-        The set for phi. With profile bands it is searched on first use.
+        The set for phi. With profile intervals it is searched on first use.
     exog_intervals_ : ndarray of shape (n_exog, 2)
         An interval for each regressor that allows for the uncertainty in phi. A projection
         has coverage of at least 1 - alpha, and is NaN if the set is empty.
     irf_, irf_horizons_ : ndarray of shape (horizon + 1,)
         The responses to a unit shock, and their horizons.
     irf_bands_ : ndarray of shape (horizon + 1, 2)
-        Simultaneous bands. Projections are NaN if the set is empty.
+        Simultaneous bands; NaN if the region is empty.
     cumulative_irf_, cumulative_irf_bands_ : ndarray
         The same for the running sums of the responses.
     half_life_ : float

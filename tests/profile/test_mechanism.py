@@ -153,7 +153,12 @@ class Unbounded(Means):
 
 @pytest.mark.parametrize(
     ("change", "limit"),
-    [(np.positive, np.inf), (np.cbrt, np.inf), (np.log, np.inf), (np.arctan, np.pi / 2)],
+    [
+        (np.positive, np.inf),
+        (np.cbrt, np.inf),
+        (np.log, np.inf),
+        (np.arctan, np.pi / 2),
+    ],
 )
 def test_a_free_parameter_that_meets_the_box_goes_on_to_its_limit(change, limit):
     means = Unbounded([0.0, np.log(10)], 0.01 * np.eye(2))

@@ -1,1 +1,1 @@
-"""The statistics that test a point, and the one behind profile intervals."""
+"""The statistics that test a point."""
