@@ -152,8 +152,8 @@ if (title := "Monthly US inflation, %") in data:
 # -----------
 # How much of a shock stays in the level for good? The estimates agree, but the AR and MA roots
 # can cancel, so the coefficients are barely identified. The data rule out neither a lasting
-# effect near zero nor a unit root in growth. Such remote fits enter the pointwise intervals only
-# at some horizons, which makes their steps.
+# effect near zero nor a unit root in growth. Those remote fits are thin pieces of the region.
+# The search misses one of them at a few horizons, where the pointwise interval has a step.
 model, theirs = case("US real GDP, 100 log", (2, 1, 2))
 show(model, "irf.4", "long_run")
 draw(model, theirs, "US real GDP")

@@ -50,6 +50,12 @@ class Display:
         return self.ax_
 
 
+def tint(colour: str, strength: float) -> Any:
+    """The colour mixed with white. Unlike a translucent one, it looks as its legend shows it."""
+    full = np.array(require("matplotlib.colors", "plot").to_rgb(colour))
+    return tuple(1 - strength * (1 - full))
+
+
 def as_text(label: Any) -> str:
     """A user's words, which Matplotlib must neither read as mathematics nor hide from a legend."""
     text = str(label).replace("$", r"\$")

@@ -23,6 +23,7 @@ from ._style import (
     legend_below,
     level,
     say_empty,
+    tint,
 )
 
 
@@ -172,8 +173,7 @@ class ImpulseResponseDisplay(Display):
             ax.fill_between(
                 self.horizons,
                 *np.clip(ends, *limits).T,
-                color=BLUE,
-                alpha=(0.4 if len(layers) == 1 else 0.2 + 0.2 * k / len(layers)),
+                color=tint(BLUE, 0.45 + 0.3 * k / len(layers)),
                 lw=0,
                 label=f"{level(alpha)} {kind}",
             )
