@@ -3,7 +3,7 @@
 from . import auxiliary, model_selection, noncausal, panel
 from ._base._diagnostics import ResidualDiagnostics
 from ._kernels import use_numba
-from ._storage import _format1, _format2
+from ._migrations import _format1, _format2
 from ._storage._records import publish as _publish
 from ._summary import Summary
 from .arma import ARMAIndirectCS

@@ -13,7 +13,7 @@ from ..inference._confidence_set import ConfidenceSet
 from ..inference._limits import values_at
 from ..inputs._options import check_alpha
 from ._problem import Problem
-from ._projection import Projection
+from .joint._projection import Projection
 
 INTERVAL_METHODS = ("auto", "profile", "projection")
 

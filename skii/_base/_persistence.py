@@ -16,9 +16,9 @@ from ..inference._confidence_set import ConfidenceSet
 from ..inference._runner import Runner
 from ..inference._space import DynamicSpace
 from ..inputs._lags import Term, lags_of
-from ._auxiliary import IndirectEstimator
-from ._dynamic import DynamicEstimator
 from ._estimator import P
+from ._responses import DynamicEstimator
+from .joint._auxiliary import IndirectEstimator
 
 
 class LagSpace(DynamicSpace):

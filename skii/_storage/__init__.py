@@ -1,1 +1,1 @@
-"""Pickles as plain records, and the readers of older formats."""
+"""Pickles as plain records. The readers of older formats are in ``_migrations``."""

@@ -14,8 +14,8 @@ from .._base._diagnostics import (
     shape_pvalue,
     usual_lags,
 )
-from .._base._dynamic import DynamicEstimator
 from .._base._report import LEAST_REJECTED, long_run_facts, persistence_facts, summarise
+from .._base._responses import DynamicEstimator
 from .._random import ErrorLaw
 from .._search._inversion import warn_if_empty, warn_if_misspecified
 from .._summary import Summary, format_number

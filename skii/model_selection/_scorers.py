@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base._dynamic import DynamicEstimator
 from .._base._estimator import final_estimator
+from .._base._responses import DynamicEstimator
 
 
 def set_volume_score(estimator: Any, X: Any = None, y: Any = None) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._base._diagnostics import ResidualDiagnostics
-from .._base._dynamic import DynamicEstimator
+from .._base._responses import DynamicEstimator
 from .._random import Stream, draw_seed, generator
 from .._search._inversion import warn_if_empty
 from .._summary import Summary

@@ -7,9 +7,9 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._base._diagnostics import ResidualDiagnostics
-from .._base._dynamic import PARAMETERS
 from .._base._intervals import INTERVAL_METHODS
 from .._base._persistence import LagEstimator
+from .._base._responses import PARAMETERS
 from .._random import Stream, draw_seed, generator
 from .._search._inversion import search
 from .._summary import Summary

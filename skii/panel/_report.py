@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base._diagnostics import LEVEL, format_pvalue
-from .._base._dynamic import DynamicEstimator
 from .._base._report import (
     LEAST_REJECTED,
     long_run_facts,
@@ -14,6 +13,7 @@ from .._base._report import (
     persistence_facts,
     summarise,
 )
+from .._base._responses import DynamicEstimator
 from .._search._inversion import warn_if_misspecified, warn_of_empty
 from .._summary import Summary, format_number
 from .._typing import Array

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base._auxiliary import compare_auxiliaries
 from .._base._estimator import final_estimator
+from .._base.joint._auxiliary import compare_auxiliaries
 from .._typing import Array
 from ._style import BLUE, GREY, SKY, VERMILION, Display, as_text, legend_below
 

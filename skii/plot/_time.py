@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base._dynamic import DynamicEstimator, past_of, response_of
 from .._base._estimator import final_estimator
+from .._base._responses import DynamicEstimator, past_of, response_of
 from .._typing import Array
 from ..arma import ARMAIndirectCS
 from ..inputs._options import check_alpha

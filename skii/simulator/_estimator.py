@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base._auxiliary import IndirectEstimator, compare_auxiliaries
 from .._base._diagnostics import format_pvalue
 from .._base._report import LEAST_REJECTED, summarise
+from .._base.joint._auxiliary import IndirectEstimator, compare_auxiliaries
 from .._search._inversion import warn_if_empty, warn_if_misspecified
 from .._summary import Summary
 from .._typing import Array, RandomState

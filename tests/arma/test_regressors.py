@@ -10,7 +10,7 @@ from scipy import stats
 
 from skii import ARMAIndirectCS, MixedCausalAR, use_numba
 from skii.datasets import make_arma
-from skii.plot import ConfidenceSetDisplay, ImpulseResponseDisplay
+from skii.plot import ImpulseResponseDisplay
 
 from ..helpers import Z, binomial_error, covers, ignore_skii_warnings, paper_data
 

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.special import chdtri
 
-from .._profile._ascent import Candidates, Surface, ascend
-from .._profile._quantities import Dynamic, Linear, Quantities
-from .._profile._wald import appended, cholesky
-from .._typing import Array
-from ..inference._confidence_set import ConfidenceSet
-from ._problem import Problem
+from ..._profile._ascent import Candidates, Surface, ascend
+from ..._profile._quantities import Dynamic, Linear, Quantities
+from ..._profile._wald import appended, cholesky
+from ..._typing import Array
+from ...inference._confidence_set import ConfidenceSet
+from .._problem import Problem
 
 _MAX_POINTS = 400
 # Stands for the critical value that too few replications cannot give.

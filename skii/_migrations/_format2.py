@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from .._storage._records import MIGRATIONS
 from ..arma import ARMAIndirectCS
 from ..panel import PanelARIndirectCS
 from ..simulator import IndirectCS
-from ._records import MIGRATIONS
 
 
 def install() -> None:

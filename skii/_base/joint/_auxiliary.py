@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array
-from ..auxiliary._learned import is_learned
-from ..exceptions import AccuracyWarning, _warn
-from ..inference._monte_carlo import MonteCarloTest
-from ..inference._runner import running
-from ..inputs._frames import labelled_frame
-from ._estimator import P, SetEstimator, problem_of
+from ..._typing import Array
+from ...auxiliary._learned import is_learned
+from ...exceptions import AccuracyWarning, _warn
+from ...inference._monte_carlo import MonteCarloTest
+from ...inference._runner import running
+from ...inputs._frames import labelled_frame
+from .._estimator import P, SetEstimator, problem_of
 
 # Identity weights all but ignore a statistic that varies this many times less than another.
 _MAX_SCALE_RATIO = 30

@@ -18,6 +18,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._base._problem import Problem
+from .._storage._records import MIGRATIONS, decode, encode
 from ..arma import ARMAIndirectCS
 from ..arma._shocks import LawDraws
 from ..arma._space import ARMASpace, Order
@@ -39,7 +40,6 @@ from ..panel._statistics._recursion import RecursiveLSDV
 from ..simulator import IndirectCS
 from ..simulator._distance import SimulatorDistance
 from ..simulator._sampler import Sampler, UserSpace
-from ._records import MIGRATIONS, decode, encode
 
 # The present module of each one that has moved whole.
 _MOVED_MODULES = {
