@@ -2,6 +2,7 @@
 
 from . import auxiliary, model_selection, noncausal, panel
 from ._base._diagnostics import ResidualDiagnostics
+from ._base._method import Method
 from ._kernels import use_numba
 from ._migrations import _format1, _format2
 from ._storage._records import publish as _publish
@@ -20,6 +21,7 @@ __all__ = [
     "AuxiliaryEstimator",
     "ConfidenceSet",
     "IndirectCS",
+    "Method",
     "MixedCausalAR",
     "MonteCarloResult",
     "MonteCarloTest",

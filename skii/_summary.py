@@ -32,27 +32,6 @@ def format_intervals(intervals: Iterable[Iterable[float]]) -> str:
     return " U ".join(pieces) or "empty"
 
 
-def table_of(
-    names: Sequence[str],
-    columns: dict[str, Any],
-    sets: Sequence[Any],
-    alpha: float,
-    kind: str = "set",
-) -> dict[str, Any]:
-    """A Summary's ``table`` and ``numbers``. ``sets`` list the intervals of the first names."""
-    sets = [*sets, *[None] * (len(names) - len(sets))]
-    table = [["", *columns, f"{100 * (1 - alpha):g}% {kind}"]]
-    for name, pieces, *values in zip(names, sets, *columns.values()):
-        shown = "" if pieces is None else format_intervals(pieces)
-        table.append([name, *map(format_number, values), shown])
-    numbers = {
-        **{name: list(map(float, values)) for name, values in columns.items()},
-        "lower": [float(pieces[0][0]) if pieces else np.nan for pieces in sets],
-        "upper": [float(pieces[-1][1]) if pieces else np.nan for pieces in sets],
-    }
-    return {"table": table, "numbers": numbers}
-
-
 @dataclass(frozen=True, repr=False)
 class Summary:
     """A report that prints as text and shows as tables in a notebook.
@@ -71,6 +50,11 @@ class Summary:
         The table's columns in full precision, with the ends of each set as ``lower`` and ``upper``.
     caption : str
         What kind of intervals the table has.
+    measures : dict
+        The facts that are numbers. ``"ar_sum"``, ``"half_life"``, ``"long_run"`` and a
+        regressor's ``"long_run.x"`` each have a dict of ``estimate``, ``lower`` and ``upper``,
+        if the model has them. ``"n_observations"``, and a panel's ``"n_units"`` and
+        ``"n_periods"``, are counts.
     """
 
     title: str
@@ -79,6 +63,7 @@ class Summary:
     notes: list[str]
     numbers: dict[str, list[float]] | None = None
     caption: str = ""
+    measures: dict[str, Any] | None = None
 
     def to_frame(self) -> Any:
         """The coefficients as numbers. Needs the ``pandas`` extra.

@@ -1,35 +1,29 @@
-"""What the estimators share, and what each must supply."""
+"""What every estimator does, and what each must supply."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import copy
 from functools import cached_property
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
-from .._profile._quantities import Dynamic, Quantities
+from .._profile._profile import Profile
+from .._profile._quantities import Dynamic, Quantities, sums
 from .._random import draw_seed
 from .._storage._origin import Origin
 from .._storage._records import Stored, decode, encode
+from .._summary import Summary
 from .._typing import Array, RandomState
-from ..auxiliary._learned import is_learned
-from ..auxiliary._plugin import warn_if_trained
 from ..exceptions import DataWarning, _quiet, _warn
-from ..inference._confidence_set import ConfidenceSet
-from ..inference._monte_carlo import (
-    MonteCarloResult,
-    MonteCarloTest,
-    check_level,
-    check_test,
-)
 from ..inference._runner import running
 from ..inputs._frames import column_names
-from ..inputs._options import HISTORY, check_alpha, check_choice
-from ._intervals import Intervals, custom
+from ._intervals import Intervals, Region, custom
+from ._method import Method
 from ._problem import Problem
+from ._report import Measure, Report, Results, rejection_notes, summarise
 
 P = TypeVar("P", bound=Problem)
 
@@ -38,31 +32,30 @@ class _Whole(tuple):
     """A tuple that ``reprlib`` does not cut short."""
 
 
-class SetEstimator(Stored, BaseEstimator, ABC, Generic[P]):
-    """An estimator whose fit is a confidence set.
+class Estimator(Stored, BaseEstimator, ABC, Generic[P]):
+    """Fitting, storing, intervals and the summary.
 
     ``fit`` runs ``_fit`` and then ``_derive``; loading a pickle runs ``_pose`` and then
     ``_derive``. So a fit stores nothing but its public attributes and its Origin.
+    Responses, forecasts and a joint set are subclasses, of which a model takes any.
     """
 
-    #: The dataclass of plain values that ``_read`` returns.
-    _sample_type: ClassVar[type]
-    _default_replications: ClassVar[int] = 199
-
-    test: MonteCarloTest | None
     alpha: float
-    n_jobs: int | None
-    verbose: int
-    random_state: RandomState
+    random_state: RandomState = None
 
     params_: Array
     param_names_: list[str]
     standard_errors_: Array
-    confidence_set_: ConfidenceSet
+    method_: Method
     n_features_in_: int
     feature_names_in_: Array
     _origin: Origin[P]
     _intervals: Intervals
+
+    @property
+    @abstractmethod
+    def _sample_type(self) -> type:
+        """The dataclass of plain values that ``_read`` returns. A pickle holds its fields."""
 
     @abstractmethod
     def _read(self, X: Any, fitting: bool = True) -> Any:
@@ -73,7 +66,7 @@ class SetEstimator(Stored, BaseEstimator, ABC, Generic[P]):
 
     @abstractmethod
     def _pose(self, samples: list[Any], seed: int) -> P:
-        """Check the options, and set up the tests of checked samples."""
+        """Resolve the options, and join them to checked samples."""
 
     @abstractmethod
     def _fit(self, X: Any, seed: int) -> P:
@@ -84,6 +77,30 @@ class SetEstimator(Stored, BaseEstimator, ABC, Generic[P]):
 
     def _check_fit(self) -> None:
         """Warn of whatever the finished fit puts in doubt."""
+
+    def _region(self) -> Region:
+        return Profile(self._problem.misfit())
+
+    def _report(self) -> Report:
+        """The model's own part of the summary."""
+        return Report(type(self).__name__)
+
+    def _measures(self) -> list[Measure]:
+        """The functions of the parameters that every table shows."""
+        return []
+
+    def _sizes(self) -> dict[str, int]:
+        values = self._problem.samples[0].values
+        return {"n_observations": int(np.sum(~np.isnan(values)))}
+
+    def _region_report(self) -> Report:
+        """What the summary says of the region."""
+        pvalue = self._intervals.region.pvalue
+        return Report(notes=rejection_notes(pvalue, self._problem.alpha))
+
+    def _learned(self, problem: P) -> dict[str, Any]:
+        """Options that the fit has trained. A stored fit keeps them, and does not train again."""
+        return {}
 
     @property
     def _problem(self) -> P:
@@ -108,15 +125,10 @@ class SetEstimator(Stored, BaseEstimator, ABC, Generic[P]):
         shown.update({k: _Whole(v) for k, v in shown.items() if type(v) is tuple})
         return shown
 
-    @cached_property
-    def search_effort_(self) -> str:
-        check_is_fitted(self)
-        return self.confidence_set_._effort
-
     @property
     def _point(self) -> Array:
-        """The part of ``params_`` that the set is for."""
-        return self.params_[: len(self.confidence_set_.names)]
+        """The part of ``params_`` that lies in the problem's space."""
+        return self.params_[: len(self._problem.space.names)]
 
     def _unfitted(self) -> Any:
         """A copy that a later ``set_params`` leaves alone."""
@@ -129,7 +141,7 @@ class SetEstimator(Stored, BaseEstimator, ABC, Generic[P]):
         return unfitted
 
     def fit(self, X: Any, y: Any = None) -> Any:
-        """Estimate the parameters and find their confidence set.
+        """Estimate the parameters, and set up their intervals.
 
         Parameters
         ----------
@@ -149,26 +161,24 @@ class SetEstimator(Stored, BaseEstimator, ABC, Generic[P]):
 
     def _validate(self, X: Any, y: Any) -> None:
         """The checks that all estimators share. ``_fit`` makes those of the model and the data."""
-        options = vars(self)
-        if y is not None and options.get("target") is None and not _same_values(X, y):
+        has_target = vars(self).get("target") is not None
+        if y is not None and not has_target and not _same_values(X, y):
             _warn(
                 "y is ignored: X itself is modelled. For a regression, put the outcome "
                 "and the regressors in one frame, and name them with target= and exog=.",
                 DataWarning,
             )
-        check_choice(options.get("history", "auto"), "history", HISTORY)
-        warn_if_trained(options.get("auxiliary"))
 
-    def _fitted_copy(self, X: Any) -> "SetEstimator[P]":
+    def _fitted_copy(self, X: Any) -> "Estimator[P]":
         """Working on a copy leaves the estimator as it was if the fit is interrupted."""
         unfitted = self._unfitted()
         fitted = copy(unfitted)
         # One job, so that its later steps find the draws of the search.
         with running():
             problem = fitted._fit(X, draw_seed(self.random_state))
-            if is_learned(problem.auxiliary):
-                # A stored fit keeps what it learned, and does not train again.
-                unfitted.auxiliary = vars(fitted)["auxiliary_"] = problem.auxiliary
+            for name, value in fitted._learned(problem).items():
+                setattr(unfitted, name, value)
+                setattr(fitted, f"{name}_", value)
             fitted._attach(Origin.of(unfitted, problem))
         fitted._check_fit()
         fitted.n_features_in_, names = column_names(X)
@@ -178,11 +188,14 @@ class SetEstimator(Stored, BaseEstimator, ABC, Generic[P]):
 
     def _attach(self, origin: Origin[P]) -> None:
         """Set all that a pickle leaves out."""
-        self._origin = self.confidence_set_._origin = origin
-        self._intervals = Intervals(origin.problem, self.confidence_set_)
-        self._derive(origin.problem)
+        problem = origin.problem
+        self._origin = origin
+        self.method_ = problem.method
+        self.param_names_ = [*problem.space.names, *problem.exog_names]
+        self._intervals = Intervals(problem, self._region)
+        self._derive(problem)
 
-    def _store(self, fitted: "SetEstimator[P]") -> None:
+    def _store(self, fitted: "Estimator[P]") -> None:
         """Replace any earlier results, in one assignment."""
         given = {k: v for k, v in vars(self).items() if not k.endswith("_")}
         results = {k: v for k, v in vars(fitted).items() if not _is_option(k)}
@@ -213,64 +226,6 @@ class SetEstimator(Stored, BaseEstimator, ABC, Generic[P]):
             attributes = {**vars(loaded), **stored}
         self.__dict__.update(attributes)
 
-    def _default_test(self) -> MonteCarloTest:
-        return MonteCarloTest(self._default_replications)
-
-    def _checked_test(self) -> tuple[MonteCarloTest, float]:
-        test = self._default_test() if self.test is None else check_test(self.test)
-        alpha = check_alpha(self.alpha)
-        check_level(alpha, test.n_replications)
-        return test, alpha
-
-    def set_params(self, **params: Any) -> Any:
-        """Set parameters, nested ones included; ``test__*`` works on the default test.
-
-        Parameters
-        ----------
-        **params : dict
-            New values.
-
-        Returns
-        -------
-        self
-            The estimator.
-        """
-        is_nested = any(name.startswith("test__") for name in params)
-        if is_nested and params.get("test", self.test) is None:
-            own = {k: v for k, v in params.items() if "__" not in k}
-            params["test"] = super().set_params(**own)._default_test()
-        return super().set_params(**params)
-
-    def pvalue(self, points: Any) -> Array:
-        """Test parameter points, on the grid or off it, with the fit's own draws.
-
-        Parameters
-        ----------
-        points : array-like of shape (n_points, n_params) or (n_params,), or dict
-            In the order of ``confidence_set_.names``.
-
-        Returns
-        -------
-        ndarray of shape (n_points,)
-            The p-values.
-        """
-        return self._problem.tests[0].pvalues(points, self.n_jobs)
-
-    def test_point(self, point: Any) -> MonteCarloResult:
-        """Test one point, and keep the simulated null distribution.
-
-        Parameters
-        ----------
-        point : array-like of shape (n_params,), or dict
-            In the order of ``confidence_set_.names``.
-
-        Returns
-        -------
-        MonteCarloResult
-            With ``statistic``, ``pvalue`` and ``null_distribution``.
-        """
-        return self._problem.tests[0].result(point)
-
     def interval(
         self, func: str | Callable[[Array], float], *, alpha: float | None = None
     ) -> tuple[float, float]:
@@ -283,11 +238,8 @@ class SetEstimator(Stored, BaseEstimator, ABC, Generic[P]):
         Parameters
         ----------
         func : str or callable
-            A parameter's name, or a function of a vector like ``params_``. ``"irf.4"`` and
-            ``"cumulative_irf.4"`` are responses at a horizon. ARMA models and panels also know
-            ``"ar_sum"``, ``"half_life"`` and ``"long_run"``, and ``"long_run.x"`` for a
-            regressor x with all its lags. ``"trend"`` is the slope of an ARMA model's trend.
-            A MAR passes only its lags and leads.
+            A parameter's name, or a function of a vector like ``params_``. That of
+            :class:`~skii.IndirectCS` can be read by name too.
         alpha : float, optional
             One minus the coverage; by default that of the fit.
 
@@ -296,29 +248,69 @@ class SetEstimator(Stored, BaseEstimator, ABC, Generic[P]):
         (float, float)
             The ends, which can be infinite; NaN if the region is empty.
         """
-        problem = self._problem
-        quantity: Quantities | None = None
-        if callable(func):
-            count = len(problem.space.names) + len(problem.exog_names)
-            quantity = custom(func, self.params_[:count], problem)
-        elif isinstance(func, str):
-            quantity = self._named(func)
-        if quantity is None:
-            names = [*problem.space.functions(), *problem.slope_names]
-            raise ValueError(
-                f"func must be a function or one of {names}; got {func!r}. Dynamic models also "
-                "know names such as 'irf.4', and 'long_run.x' for a regressor x."
-            )
+        return self._interval(func, alpha)
+
+    def _interval(self, func: Any, alpha: float | None) -> tuple[float, float]:
+        return self._ends(self._quantity(func), alpha)
+
+    def _ends(self, quantity: Quantities, alpha: float | None) -> tuple[float, float]:
         ((low, high),) = self._intervals.pointwise(quantity, alpha)
         return float(low), float(high)
+
+    def _value(self, func: Any) -> float:
+        """The function of ``interval`` at ``params_``, whether or not those are an estimate."""
+        return self._quantity(func)(self._all_params[None]).item()
+
+    @property
+    def _all_params(self) -> Array:
+        """``params_``, and then the problem's other slopes."""
+        return self.params_
+
+    def _quantity(self, func: Any) -> Quantities:
+        problem = self._problem
+        if callable(func):
+            count = len(problem.space.names) + len(problem.exog_names)
+            return custom(func, self.params_[:count], problem.space)
+        if isinstance(func, str) and (quantity := self._named(func)):
+            return quantity
+        names = [*problem.space.functions(), *problem.slope_names]
+        raise ValueError(
+            f"func must be a function or one of {names}; got {func!r}. Dynamic models also "
+            "know names such as 'irf.4', and 'long_run.x' for a regressor x."
+        )
 
     def _named(self, name: str) -> Quantities | None:
         """The one function of that name, if there is any."""
         space = self._problem.space
+        slopes = self._problem.slope_names
+        if name in slopes:
+            return sums(np.eye(len(slopes))[[slopes.index(name)]], len(space.names))
         function = space.functions().get(name)
         if function is None:
             return None
         return Dynamic(lambda points: function(points)[:, None], len(space.names))
+
+    def summary(self) -> Summary:
+        """Report the fit: estimates, intervals, checks, and the method with its assumptions.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and shows as a table in a notebook.
+        """
+        return summarise(
+            self._problem,
+            self._results(),
+            self.standard_errors_,
+            self._report(),
+            self._region_report(),
+        )
+
+    def _results(self) -> Results:
+        pieces = self._intervals.of_parameters
+        return Results(
+            self.param_names_, self.params_, pieces, self._measures(), self._sizes()
+        )
 
 
 def _is_option(name: str) -> bool:
@@ -333,25 +325,27 @@ def _same_values(X: Any, y: Any) -> bool:
     return any(np.array_equal(column, given) for column in columns)
 
 
-def final_estimator(estimator: Any) -> Any:
-    """The fitted estimator itself, or the one inside a pipeline or a search."""
+def final_estimator(estimator: Any, kind: Any = Estimator) -> Any:
+    """The fitted estimator itself, or the one inside a pipeline or a search, if it is of a kind."""
     while hasattr(estimator, "steps") or hasattr(estimator, "best_estimator_"):
         estimator = (
             estimator[-1] if hasattr(estimator, "steps") else estimator.best_estimator_
         )
-    check_is_fitted(estimator)
-    if not isinstance(estimator, SetEstimator):
+    if not isinstance(estimator, Estimator):
         raise ValueError(
             f"Expected an estimator of skii; got {type(estimator).__name__}."
         )
+    check_is_fitted(estimator)
+    if not isinstance(estimator, kind):
+        raise ValueError(f"{type(estimator).__name__} {kind._lack}")
     return estimator
 
 
-def problem_of(estimator: SetEstimator) -> Problem:
+def problem_of(estimator: Estimator[P]) -> P:
     """The problem that a fitted estimator solved."""
     return estimator._problem
 
 
-def pose(estimator: SetEstimator, samples: list[Any], seed: int) -> Problem:
+def pose(estimator: Estimator[P], samples: list[Any], seed: int) -> P:
     """The problem of an estimator's options on samples that ``fit`` would accept."""
     return estimator._pose([estimator._read(sample) for sample in samples], seed)

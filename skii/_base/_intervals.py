@@ -2,46 +2,58 @@
 
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from .._profile._profile import Profile
-from .._profile._quantities import Custom, Quantities
+from .._profile._quantities import Custom, Quantities, sums
 from .._typing import Array
-from ..inference._confidence_set import ConfidenceSet
 from ..inference._limits import values_at
+from ..inference._space import Space
 from ..inputs._options import check_alpha
 from ._problem import Problem
-from .joint._projection import Projection
 
-INTERVAL_METHODS = ("auto", "profile", "projection")
+#: The disjoint intervals of one parameter, in increasing order.
+Pieces = list[tuple[float, float]]
 
 
-class Intervals:
-    """Ends of shape (n_functions, 2), by default at the level of the fit."""
+class Region(Protocol):
+    """What intervals are ranges over: a Profile, or the Projection of a joint set.
 
-    def __init__(self, problem: Problem, region: ConfidenceSet) -> None:
-        self.problem = problem
-        self.region = region
-        self._bands: dict[tuple[Hashable, float], Array] = {}
-
-    @cached_property
-    def _ranges(self) -> Profile | Projection:
-        if self.problem.is_profile:
-            return Profile(self.problem.misfit())
-        return Projection(self.problem, self.region)
+    Ends have the shape (n_functions, 2), and are NaN where the region is empty.
+    """
 
     @property
     def pvalue(self) -> float:
-        """The least alpha at which the region is empty."""
-        return self._ranges.pvalue
+        """The least alpha at which it is empty."""
+
+    def intervals(self, quantities: Quantities, alpha: float) -> Array:
+        """Each holds for its own function."""
+
+    def bands(self, quantities: Quantities, alpha: float) -> Array:
+        """They hold for all the functions at once."""
+
+    def pieces(self, n: int, alpha: float) -> list[Pieces]:
+        """For each of the ``n`` parameters of the space."""
+
+
+class Intervals:
+    """The ranges over a region that is built on first use, by default at the level of the fit."""
+
+    def __init__(self, problem: Problem, build: Callable[[], Region]) -> None:
+        self.problem = problem
+        self._build = build
+        self._bands: dict[tuple[Hashable, float], Array] = {}
+
+    @cached_property
+    def region(self) -> Region:
+        return self._build()
 
     def level(self, alpha: float | None) -> float:
-        return self.region.alpha if alpha is None else check_alpha(alpha)
+        return self.problem.alpha if alpha is None else check_alpha(alpha)
 
     def pointwise(self, quantities: Quantities, alpha: float | None = None) -> Array:
-        return self._ranges.intervals(quantities, self.level(alpha))
+        return self.region.intervals(quantities, self.level(alpha))
 
     def band(
         self, quantities: Quantities, name: Hashable, alpha: float | None = None
@@ -49,30 +61,45 @@ class Intervals:
         """It is kept under ``name``."""
         key = name, self.level(alpha)
         if key not in self._bands:
-            self._bands[key] = self._ranges.bands(quantities, key[1])
+            self._bands[key] = self.region.bands(quantities, key[1])
         return self._bands[key].copy()
 
+    @cached_property
+    def of_regressors(self) -> Array:
+        count = len(self.problem.exog_names)
+        if not count:
+            return np.empty((0, 2))
+        return self.pointwise(sums(np.eye(count), len(self.problem.space.names)))
 
-def custom(func: Callable[[Array], Any], params: Array, problem: Problem) -> Custom:
+    @cached_property
+    def of_parameters(self) -> list[Pieces]:
+        """Those of the space, and then of the regressors."""
+        own = self.region.pieces(len(self.problem.space.names), self.problem.alpha)
+        pairs = self.of_regressors.tolist()
+        return own + [[] if np.isnan(low) else [(low, high)] for low, high in pairs]
+
+
+def custom(func: Callable[[Array], Any], params: Array, space: Space) -> Custom:
     """A user's function of one vector like ``params``."""
+
+    def named(point: Array) -> Any:
+        return func(space.named(point))
 
     def forgiving(point: Array) -> Any:
         """A search tries remote points, where the function may fail. They have no value."""
         try:
-            return np.reshape(func(point), ())
+            return np.reshape(named(point), ())
         except (ArithmeticError, ValueError):
             return np.nan
 
-    own = values_at(func, params[None], problem.space)
+    own = values_at(named, params[None], space)
     if own.size != 1:
         raise ValueError(
             "func must give one number at each point. For several at once, use "
             "confidence_set_.project."
         )
-    if problem.is_profile and np.isnan(own).any():
+    if np.isnan(own).any():
         raise ValueError("func is NaN at params_. Return a number or infinity.")
-    function = forgiving if problem.is_profile else func
     return Custom(
-        lambda rows: values_at(function, rows, problem.space).reshape(-1, 1),
-        len(params),
+        lambda rows: values_at(forgiving, rows, space).reshape(-1, 1), len(params)
     )

@@ -1,155 +1,94 @@
-"""Models with lag polynomials, and their measures of persistence."""
+"""Models with lag polynomials and regressors, and their measures of persistence."""
 
-from abc import abstractmethod
-from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from .._polynomials import half_life, impulse_response
-from .._profile._quantities import Linear, Quantities
-from .._search._inversion import SearchResult
+from .._profile._quantities import Quantities
 from .._typing import Array
 from ..inference._confidence_set import ConfidenceSet
-from ..inference._runner import Runner
-from ..inference._space import DynamicSpace
-from ..inputs._lags import Term, lags_of
-from ._estimator import P
-from ._responses import DynamicEstimator
+from ..inference._monte_carlo import is_kept
+from ..inputs._lags import Term, columns_of, lags_of
+from ._forecasts import Forecaster
+from ._lag_space import LagSpace
+from ._method import PROJECTION
+from ._problem import Sample
+from ._report import Facts, Measure
+from ._responses import DynamicProblem, ResponseEstimator, place_of
 from .joint._auxiliary import IndirectEstimator
+from .joint._problem import SetProblem
 
 
-class LagSpace(DynamicSpace):
-    """If ``unit_root``, the first search coordinate reaches 1, and there the model has one."""
+class LagProblem(DynamicProblem[Sample], SetProblem[Sample]):
+    """The problem of an ARMA model or a panel."""
 
-    unit_root: bool
-    #: Whether regressors act through the lags, as in a panel, or beside an ARMA error.
-    propagates_regressors: bool
+    space: LagSpace
 
-    @abstractmethod
-    def split(self, points: Array) -> tuple[Array, Array]:
-        """The AR and MA coefficients of every lag."""
-
-    def level_polynomials(self, points: Array) -> tuple[Array, Array]:
-        """The same for the series as given, with any differences multiplied in."""
-        return self.split(points)
-
-    def responses(self, points: Array) -> Array:
-        return impulse_response(*self.level_polynomials(points), self.horizon)
-
-    def targets(self, points: Array) -> Array:
-        responses = self.responses(points)[:, 1:]
-        return np.hstack([points, responses, responses.cumsum(axis=1)[:, 1:]])
-
-    def functions(self) -> dict[str, Callable[[Array], Array]]:
-        return {
-            **super().functions(),
-            "ar_sum": lambda points: 1 - self.room(points),
-            "half_life": lambda points: half_life(*self.level_polynomials(points)),
-            "long_run": self.long_run,
-        }
-
-    def room(self, points: Array) -> Array:
-        """One less the AR sum, which is zero at a unit root and never below."""
-        room = 1 - self.split(points)[0].sum(axis=1)
-        return np.where(room < 1e-12, 0.0, room)
-
-    def long_run(self, points: Array) -> Array:
-        """The sum of all the responses."""
-        room, gain = (
-            self.room(points),
-            np.maximum(1 + self.split(points)[1].sum(axis=1), 0),
-        )
-        return np.divide(gain, room, out=np.full(len(points), np.inf), where=room > 0)
-
-    def sums(self, weights: Array) -> Linear:
-        """Fixed sums of the slopes, from weights of shape (n_sums, n_slopes)."""
-        return Linear(lambda _: weights[None], len(self.names))
-
-    def responses_to(self, lags: dict[int, int], cumulative: bool) -> Linear:
-        """To one unit of a regressor for one period, given its lags by place among the slopes."""
-
-        def weights(points: Array) -> Array:
-            own = np.eye(1, self.horizon + 1)
-            if self.propagates_regressors:
-                own = self.responses(points)
-            found = np.zeros((*own.shape, max(lags) + 1))
-            for place, lag in lags.items():
-                found[:, lag:, place] = own[:, : max(own.shape[1] - lag, 0)]
-            return found.cumsum(axis=1) if cumulative else found
-
-        return Linear(weights, len(self.names))
-
-    def long_runs(self, places: list[list[int]]) -> Linear:
-        """The sum of those responses, for each regressor's ``places`` among the slopes."""
-        slopes = np.arange(max(map(max, places)) + 1)
-        sums = self.sums(np.array([np.isin(slopes, own) for own in places], float))
-        return replace(sums, divisor=self.room) if self.propagates_regressors else sums
+    def unit_root_pvalue(self, region: ConfidenceSet, point: Array) -> float | None:
+        """The joint test's largest p-value at a unit root, if the space has any."""
+        raise NotImplementedError
 
 
-class LagEstimator(DynamicEstimator[P], IndirectEstimator[P]):
+L = TypeVar("L", bound=LagProblem)
+
+
+class LagEstimator(ResponseEstimator[L], Forecaster[L], IndirectEstimator[L]):
     """An estimator whose space is a LagSpace, and which may have regressors."""
 
+    _projected = (
+        "irf_bands_",
+        "cumulative_irf_bands_",
+        "half_life_interval_",
+        "exog_intervals_",
+        "unit_root_pvalue_",
+    )
+
     half_life_: float
+    scale_: float
+    residuals_: Array
+    n_observations_: int
 
-    def _search(self, problem: P, runner: Runner) -> SearchResult | None:
-        """Set ``confidence_set_``. With profile intervals its search waits until it is needed."""
-        if problem.is_profile:
-            names, alpha = problem.space.names, self._checked_test()[1]
-            self.confidence_set_ = ConfidenceSet._deferred(names, alpha)
-            return None
-        found = problem.search(runner)
-        self.confidence_set_, self.search_effort_ = found.confidence_set, found.effort
-        return found
-
-    def _derive_responses(self, space: DynamicSpace) -> None:
-        super()._derive_responses(space)
-        self.half_life_ = float(space.functions()["half_life"](self._point[None])[0])
-        if not self._problem.is_profile:
-            self._compute("half_life_interval_", "exog_intervals_", "unit_root_pvalue_")
+    def _derive(self, problem: L) -> None:
+        super()._derive(problem)
+        self.half_life_ = self._value("half_life")
 
     @cached_property
     def unit_root_pvalue_(self) -> float | None:
-        problem: Any = self._problem
-        return problem.unit_root_pvalue(self.confidence_set_, self._point)
+        return self._problem.unit_root_pvalue(self.confidence_set_, self._point)
 
     @cached_property
     def half_life_interval_(self) -> Array:
-        region = self.confidence_set_
-        ends = np.array(self.interval("half_life"))
-        if self._problem.is_profile or region.names != ["ar.L1"]:
-            return ends
-        # An AR(1) that passes through zero has a cusp there, between the tested points.
-        at_zero = self._problem.space.functions()["half_life"](np.zeros((1, 1)))[0]
-        if any(low <= 0 <= high for low, high in region.intervals("ar.L1")):
-            ends[0] = min(ends[0], at_zero)
-        return ends
+        return np.array(self.interval("half_life"))
 
     @cached_property
     def exog_intervals_(self) -> Array:
-        problem: Any = self._problem
-        if not problem.exog_names:
-            return np.empty((0, 2))
-        return self._intervals.pointwise(
-            problem.space.sums(np.eye(len(problem.exog_names)))
-        )
+        return self._intervals.of_regressors.copy()
+
+    def _interval(self, func: Any, alpha: float | None) -> tuple[float, float]:
+        low, high = super()._interval(func, alpha)
+        space = self._problem.space
+        if func == "half_life" and space.names == ["ar.L1"]:
+            # An AR(1) that passes through zero has a cusp there, between a grid's points.
+            (pieces,) = self._intervals.region.pieces(1, self._intervals.level(alpha))
+            if any(first <= 0 <= last for first, last in pieces):
+                low = min(low, space.functions()[func](np.zeros((1, 1))).item())
+        return low, high
 
     def _named(self, name: str) -> Quantities | None:
-        problem: Any = self._problem
-        names = problem.slope_names
-        for spelling in (name, Term.named(name).name):
-            if spelling in names:
-                return problem.space.sums(np.eye(len(names))[[names.index(spelling)]])
+        problem = self._problem
         kind, _, regressor = name.partition(".")
-        if kind == "long_run" and regressor:
-            return problem.space.long_runs([list(self._lags_of(regressor))])
+        if name not in problem.slope_names:
+            if (spelling := Term.named(name).name) in problem.slope_names:
+                return super()._named(spelling)
+            if kind == "long_run" and regressor:
+                return problem.space.long_runs([list(self._lags_of(regressor))])
         return super()._named(name)
 
     def _lags_of(self, regressor: Any) -> dict[int, int]:
         """The lags of a column, or the one term of that name, by position among the regressors."""
-        names, regressor = self._problem.exog_names, str(regressor)
+        names = self._problem.exog_names
+        regressor = str(regressor)
         if lags := lags_of(regressor, names):
             return lags
         if regressor in names:
@@ -160,8 +99,65 @@ class LagEstimator(DynamicEstimator[P], IndirectEstimator[P]):
             + (f"Name one of {columns}." if names else "It has none: see exog.")
         )
 
-    def _responses(self, shock: Any, cumulative: bool) -> Quantities:
+    def _responses(
+        self, shock: Any, cumulative: bool, response: Any = None
+    ) -> Quantities:
         if shock is None:
-            return super()._responses(shock, cumulative)
-        space: Any = self._problem.space
+            return super()._responses(shock, cumulative, response)
+        space = self._problem.space
+        place_of(response, space.series, "response")
         return space.responses_to(self._lags_of(shock), cumulative)
+
+    def _measures(self) -> list[Measure]:
+        """An empty region has none."""
+        measures = [*self._persistence(), *self._long_runs()]
+        return [measure for measure in measures if not np.isnan(measure.ends).any()]
+
+    def _persistence(self) -> list[Measure]:
+        problem = self._problem
+        if not problem.space.names:
+            return []
+        labels = {"half_life": "Half-life", "long_run": "Long run of a shock"}
+        if problem.space.split(self._point[None])[0].size:
+            labels = {"ar_sum": "AR sum", **labels}
+        units = {"half_life": problem.samples[0].period_words()}
+        return [
+            Measure(
+                name, label, self._value(name), self.interval(name), units.get(name, "")
+            )
+            for name, label in labels.items()
+        ]
+
+    def _long_runs(self) -> list[Measure]:
+        """Of each regressor, unless that is just its coefficient."""
+        space = self._problem.space
+        names = self._problem.exog_names
+        columns = columns_of([*map(Term.named, names)])
+        terms = {name: list(lags_of(name, names)) for name in columns}
+        if not space.propagates_regressors:
+            terms = {name: places for name, places in terms.items() if len(places) > 1}
+        if not terms:
+            return []
+        effects = space.long_runs(list(terms.values()))
+        (values,) = effects(self.params_[None]).tolist()
+        ends = self._intervals.pointwise(effects).tolist()
+        return [
+            Measure(f"long_run.{name}", f"Long run of {name}", value, (low, high))
+            for name, value, (low, high) in zip(terms, values, ends)
+        ]
+
+    def _unit_root_facts(self) -> Facts:
+        """The one verdict on a unit root. An empty region gives none."""
+        problem = self._problem
+        if not problem.space.unit_root or np.isnan(high := self.interval("ar_sum")[1]):
+            return []
+        if self.method_.intervals != PROJECTION:
+            return [("Unit root", "not rejected" if high == 1 else "rejected")]
+        pvalue = self.unit_root_pvalue_
+        if not is_kept(np.array(pvalue), problem.alpha):
+            verdict = "rejected"
+        elif high < 1:
+            verdict = "not rejected, but beyond the tested points"
+        else:
+            verdict = "in the set"
+        return [("Unit root", f"{verdict} (p = {pvalue:.3f})")]

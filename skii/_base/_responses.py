@@ -1,119 +1,159 @@
-"""What the estimators of dynamic models share: responses, scores and forecasts."""
+"""An estimator with impulse responses: their bands, their intervals and their table."""
 
-from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
-from .._profile._quantities import Dynamic, Quantities
+from .._profile._quantities import Dynamic, Linear, Quantities
 from .._typing import Array
-from ..exceptions import DataWarning, _quiet, _warn
 from ..inference._space import DynamicSpace
 from ..inputs._frames import labelled_frame
-from ..inputs._table import check_same_columns
-from ._estimator import P, SetEstimator
+from ._estimator import Estimator
+from ._problem import Problem, Sample
 
-PARAMETERS = ("estimate", "uncertain")
+_COLUMNS = "estimate", "lower", "upper", "band_lower", "band_upper"
 
 
-class DynamicEstimator(SetEstimator[P]):
-    """A set estimator with impulse responses, which also predicts."""
+class DynamicProblem(Problem[Sample]):
+    """A problem whose space gives responses."""
 
-    target: Any
-    history: str
+    space: DynamicSpace
+
+
+D = TypeVar("D", bound=DynamicProblem)
+
+
+class ResponseEstimator(Estimator[D]):
+    """Responses have an axis for the horizon, and may have two more for the series and the shock.
+
+    A band holds for one series and one shock, at all horizons. It is computed on first use.
+    """
+
+    _lack: ClassVar[str] = (
+        "has no impulse response. Compute a band with confidence_set_.project, and pass it to "
+        "ImpulseResponseDisplay."
+    )
+
     irf_: Array
     irf_horizons_: Array
     cumulative_irf_: Array
 
-    @abstractmethod
-    def _actual_and_predicted(self, sample: Any) -> tuple[Array, Array]:
-        """The outcome and its one-step predictions, in the layout that the sample came in."""
+    def _derive(self, problem: D) -> None:
+        super()._derive(problem)
+        self.irf_horizons_ = problem.space.horizons
+        self.irf_ = problem.space.responses(self._point[None])[0]
+        self.cumulative_irf_ = self.irf_.cumsum(axis=0)
 
-    @abstractmethod
-    def _lacks_history(self, sample: Any, fitted: Any) -> bool:
-        """Whether a sample is short, and nothing says where it lies beside the fitted one."""
-
-    @abstractmethod
-    def forecast(self, steps: int = 1, exog: Any = None) -> Any: ...
-
-    @abstractmethod
-    def forecast_interval(
-        self,
-        steps: int = 1,
-        exog: Any = None,
-        *,
-        alpha: float | None = None,
-        parameters: str = "estimate",
-    ) -> Array: ...
-
-    @abstractmethod
-    def _past(self, history: Any = None) -> Any:
-        """The checked sample that a forecast continues."""
-
-    def _read_like_fit(self, X: Any) -> Any:
-        check_is_fitted(self)
-        if self._has_fixed_columns():
-            names = list(vars(self).get("feature_names_in_", []))
-            owner, is_named = type(self).__name__, self.target is not None
-            check_same_columns(X, self.n_features_in_, names, owner, is_named)
-        return self._read(X, fitting=False)
-
-    def _has_fixed_columns(self) -> bool:
-        return True
-
-    def _derive_responses(self, space: DynamicSpace) -> None:
-        """Profile bands wait until they are asked for, so a grid search does not pay for them."""
-        self.irf_horizons_ = space.horizons
-        self.irf_ = space.responses(self._point[None])[0]
-        self.cumulative_irf_ = self.irf_.cumsum()
-        if not self._problem.is_profile:
-            self._compute("irf_bands_", "cumulative_irf_bands_")
-
-    def _compute(self, *names: str) -> None:
-        """Work out now some of the attributes that are otherwise computed on first use."""
-        for name in names:
-            getattr(self, name)
-
-    def _responses(self, shock: Any, cumulative: bool) -> Quantities:
-        if shock is not None:
-            raise ValueError(
-                f"{type(self).__name__} has intervals only for the response to its own "
-                "shock. Leave shock out."
-            )
-        space: Any = self._problem.space
+    def _responses(
+        self, shock: Any, cumulative: bool, response: Any = None
+    ) -> Quantities:
+        """Of one series to one shock, at every horizon."""
+        space = self._problem.space
+        row = place_of(response, space.series, "response")
+        column = place_of(shock, space.shocks, "shock")
+        shape = len(space.horizons), len(space.series), len(space.shocks)
         function = space.cumulative_responses if cumulative else space.responses
-        return Dynamic(function, len(space.names))
 
-    def _band(self, shock: Any, cumulative: bool, alpha: float | None = None) -> Array:
-        responses = self._responses(shock, cumulative)
-        return self._intervals.band(responses, (shock, cumulative), alpha)
+        def curve(points: Array) -> Array:
+            return function(points).reshape(len(points), *shape)[..., row, column]
+
+        return Dynamic(curve, len(space.names))
+
+    def _band(
+        self, shock: Any, cumulative: bool, response: Any, alpha: float | None = None
+    ) -> Array:
+        responses = self._responses(shock, cumulative, response)
+        return self._intervals.band(responses, (shock, cumulative, response), alpha)
+
+    def _all_bands(self, cumulative: bool) -> Array:
+        space = self._problem.space
+        bands = [
+            self._band(shock, cumulative, response)
+            for response in space.series
+            for shock in space.shocks
+        ]
+        return np.stack(bands, axis=1).reshape(*self.irf_.shape, 2)
 
     @cached_property
     def irf_bands_(self) -> Array:
-        return self._band(None, False)
+        return self._all_bands(False)
 
     @cached_property
     def cumulative_irf_bands_(self) -> Array:
-        return self._band(None, True)
+        return self._all_bands(True)
 
     def _named(self, name: str) -> Quantities | None:
+        return super()._named(name) or self._at_horizon(name, None, None)
+
+    def _at_horizon(self, name: str, shock: Any, response: Any) -> Quantities | None:
+        """The response of a name such as ``"irf.4"``."""
         kind, _, horizon = name.partition(".")
         if kind not in ("irf", "cumulative_irf"):
-            return super()._named(name)
+            return None
         horizons = [str(h) for h in self.irf_horizons_]
         if horizon not in horizons:
             raise ValueError(
                 f"{name!r} must end in a horizon from {horizons[0]} to {horizons[-1]}, as "
                 f"'{kind}.{horizons[-1]}' does. For later ones, fit with a larger horizon."
             )
-        responses = self._responses(None, kind != "irf")
+        curve = self._responses(shock, kind != "irf", response)
         column = [horizons.index(horizon)]
-        return Dynamic(lambda points: responses(points)[:, column], responses.n)
+        if isinstance(curve, Linear):
+            return replace(curve, weights=lambda at: curve.weights(at)[:, column])
+        return Dynamic(lambda points: curve(points)[:, column], curve.n)
+
+    def interval(
+        self,
+        func: str | Callable[[Array], float],
+        *,
+        alpha: float | None = None,
+        shock: Any = None,
+        response: Any = None,
+    ) -> tuple[float, float]:
+        """A confidence interval for one function of the parameters.
+
+        It is the function's range over the fit's one region. For a profile interval that region
+        holds the points that fit nearly as well as the best: it is approximate, and for one
+        function that you chose in advance. For a projection it is the joint set.
+
+        Parameters
+        ----------
+        func : str or callable
+            A parameter's name, or a function of a vector like ``params_``. ``"irf.4"`` and
+            ``"cumulative_irf.4"`` are responses at a horizon. ARMA models and panels also know
+            ``"ar_sum"``, ``"half_life"`` and ``"long_run"``, and ``"long_run.x"`` for a
+            regressor x with all its lags. ``"trend"`` is the slope of an ARMA model's trend.
+            A MAR passes only its lags and leads.
+        alpha : float, optional
+            One minus the coverage; by default that of the fit.
+        shock, response : str, optional
+            For a response at a horizon, as in :meth:`irf_frame`.
+
+        Returns
+        -------
+        (float, float)
+            The ends, which can be infinite; NaN if the region is empty.
+        """
+        if shock is None and response is None:
+            return self._interval(func, alpha)
+        quantity = isinstance(func, str) and self._at_horizon(func, shock, response)
+        if not quantity:
+            raise ValueError(
+                "shock and response go with a name such as 'irf.4' or 'cumulative_irf.4'. "
+                f"Leave them out for {func!r}."
+            )
+        return self._ends(quantity, alpha)
 
     def irf_frame(
-        self, shock: Any = None, *, cumulative: bool = False, alpha: float | None = None
+        self,
+        shock: Any = None,
+        response: Any = None,
+        *,
+        cumulative: bool = False,
+        alpha: float | None = None,
     ) -> Any:
         """The impulse response with its intervals and its band, as a table.
 
@@ -122,6 +162,8 @@ class DynamicEstimator(SetEstimator[P]):
         shock : str, optional
             A regressor of an ARMA model or a panel. The response is then to one unit more of
             it for one period, through all its lags. By default it is to the model's own shock.
+        response : str, optional
+            In a model of several series, the one that responds. By default each does in turn.
         cumulative : bool, default=False
             Give the running sums of the responses.
         alpha : float, optional
@@ -135,117 +177,47 @@ class DynamicEstimator(SetEstimator[P]):
             ``band_upper``, which hold at all horizons at once. It is of the library that the
             data came in, or else of pandas.
         """
-        estimate, pointwise, band = response_of(self, shock, cumulative, alpha)
-        names = "estimate", "lower", "upper", "band_lower", "band_upper"
-        return labelled_frame(
-            self._problem.samples[0].library,
-            {"horizon": self.irf_horizons_},
-            dict(zip(names, (estimate, *pointwise.T, *band.T))),
+        problem = self._problem
+        horizons = self.irf_horizons_
+        names = problem.space.series if response is None else [response]
+        curves = [response_of(self, shock, name, cumulative, alpha) for name in names]
+        table = np.vstack([np.column_stack(curve) for curve in curves])
+        labels = {"horizon": np.tile(horizons, len(names))}
+        if names[0] is not None:
+            each = np.repeat(np.array(names, dtype=object), len(horizons))
+            labels = {"response": each, **labels}
+        library = problem.samples[0].library
+        return labelled_frame(library, labels, dict(zip(_COLUMNS, table.T)))
+
+
+def place_of(name: Any, names: Sequence[Any], option: str) -> int:
+    """Along the axis of the series or of the shocks. The only one need not be named."""
+    if name is None and len(names) == 1:
+        return 0
+    if names[0] is None:
+        raise ValueError(
+            "This model has intervals only for the response of its one series to its own "
+            f"shock. Leave {option} out."
         )
-
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """Minus the mean squared error of :meth:`predict`, over the observed values.
-
-        Parameters
-        ----------
-        X : array-like or frame
-            Laid out as for :meth:`fit`.
-        y : None
-            Ignored.
-        sample_weight : array-like of shape (n_rows,), optional
-            A weight for each row of X.
-
-        Returns
-        -------
-        float
-            Higher is better.
-        """
-        sample = self._read_like_fit(X)
-        actual, predicted = self._actual_and_predicted(sample)
-        if self.history == "auto" and self._lacks_history(
-            sample, self._problem.samples[0]
-        ):
-            _warn(
-                "X is short and has no times, so its first rows are predicted without the fitted "
-                "data, which can decide the score. If X follows that data, as under "
-                "TimeSeriesSplit, pass history='fit'; if not, history='none'.",
-                DataWarning,
-            )
-        weights = np.ones(len(actual))
-        if sample_weight is not None:
-            weights = np.asarray(sample_weight, dtype=float)
-            if weights.shape != (len(actual),):
-                raise ValueError(
-                    f"sample_weight must have one value for each of the {len(actual)} "
-                    f"rows of X; got shape {weights.shape}."
-                )
-        squares = ((actual - predicted) ** 2).reshape(len(actual), -1)
-        known = ~np.isnan(squares)
-        if not known.any():
-            raise ValueError(
-                "No row of X can be predicted: give it dates, or pass history='fit'."
-            )
-        weights = np.broadcast_to(weights[:, None], squares.shape)
-        return -float(np.average(squares[known], weights=weights[known]))
-
-    def forecast_frame(
-        self,
-        steps: int = 1,
-        exog: Any = None,
-        *,
-        alpha: float | None = None,
-        parameters: str = "estimate",
-    ) -> Any:
-        """Forecasts and their intervals as a table.
-
-        Parameters
-        ----------
-        steps, exog, alpha, parameters
-            As in :meth:`forecast_interval`.
-
-        Returns
-        -------
-        frame
-            The columns ``forecast``, ``lower`` and ``upper``, labelled by date or period and
-            by any unit. It is of the library that the data came in, or else of pandas.
-        """
-        ends = self.forecast_interval(steps, exog, alpha=alpha, parameters=parameters)
-        sample = self._problem.samples[0]
-        # The interval has given any warnings.
-        with _quiet():
-            centre = np.asarray(self.forecast(steps, exog))[..., -steps:].astype(float)
-        columns = dict(
-            zip(
-                ("forecast", "lower", "upper"), (centre.ravel(), *ends.reshape(-1, 2).T)
-            )
-        )
-        labels, formats = sample.following(steps)
-        return labelled_frame(sample.library, labels, columns, formats)
-
-    def _interval_level(self, alpha: float | None) -> float:
-        check_is_fitted(self)
-        return self._intervals.level(alpha)
+    if name not in names:
+        raise ValueError(f"{option} must be one of {list(names)}; got {name!r}.")
+    return names.index(name)
 
 
 def response_of(
-    estimator: DynamicEstimator,
+    estimator: ResponseEstimator,
     shock: Any,
+    response: Any,
     cumulative: bool,
     alpha: float | None,
     pointwise: bool = True,
 ) -> tuple[Array, Array, Array]:
-    """A fit's response, its pointwise intervals, and its band, which stands in for those."""
-    check_is_fitted(estimator)
-    responses = estimator._responses(shock, cumulative)
+    """One response of a fit, its pointwise intervals, and its band, which stands in for those."""
+    responses = estimator._responses(shock, cumulative, response)
     (estimate,) = responses(estimator.params_[None])
-    band = estimator._band(shock, cumulative, alpha)
+    band = estimator._band(shock, cumulative, response, alpha)
     if not pointwise:
         return estimate, band, band
     # Where the two share an end, each search has left its own last digits.
     intervals = estimator._intervals.pointwise(responses, alpha)
     return estimate, np.clip(intervals, band[:, :1], band[:, 1:]), band
-
-
-def past_of(estimator: DynamicEstimator, history: Any = None) -> Any:
-    """The checked sample that a fitted estimator's forecasts continue."""
-    return estimator._past(history)

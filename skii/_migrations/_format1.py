@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._base._problem import Problem
+from .._base.joint._problem import SetProblem
 from .._storage._records import MIGRATIONS, decode, encode
 from ..arma import ARMAIndirectCS
 from ..arma._shocks import LawDraws
@@ -113,7 +113,8 @@ def _origin(kind: type, state: dict[str, Any]) -> dict[str, Any]:
                 AccuracyWarning,
             )
     if criteria := vars(state["_point_test"]).get("criteria"):
-        options.update(test=criteria[0].test, alpha=state["_point_test"].alpha)
+        options["test"] = criteria[0].test
+    options["alpha"] = state["confidence_set_"].alpha
     vars(estimator).update(options)
     return {"estimator": estimator, "sample": sample, "seed": seed, "stream": _STREAM}
 
@@ -274,7 +275,13 @@ class _Graph:
     test: dict[str, Any]
 
 
-class _GraphProblem(Problem[_Graph]):
+class _GraphProblem(SetProblem[_Graph]):
+    """No more than a lone set needs: its test, and the space of that."""
+
+    def __init__(self, test: Any) -> None:
+        self.tests = [test]
+        self.space = test.space
+
     def region(self, alpha: float) -> ConfidenceSet:
         (test,) = self.tests
         return (
@@ -289,7 +296,4 @@ class Reviver:
     _sample_type = _Graph
 
     def _pose(self, samples: list[_Graph], seed: int) -> _GraphProblem:
-        test = _revive(decode(samples[0].test))
-        problem = _GraphProblem(samples, test.space, None, seed)
-        problem.tests = [test]
-        return problem
+        return _GraphProblem(_revive(decode(samples[0].test)))

@@ -75,6 +75,11 @@ class Profile:
             level = sup_t_level(self._loadings(quantities, alpha), alpha)
             return self._ranges(quantities, alpha, level)
 
+    def pieces(self, n: int, alpha: float) -> list[list[tuple[float, float]]]:
+        """The interval of each of the first ``n`` parameters, as a list of one or of none."""
+        ends = self.intervals(Dynamic(np.copy, n), alpha).tolist()
+        return [[] if np.isnan(low) else [(low, high)] for low, high in ends]
+
     @cached_property
     def pvalue(self) -> float:
         """The least alpha at which the region is empty."""

@@ -65,4 +65,9 @@ class Linear:
             return np.where(totals == 0, 0.0, totals / self.divisor(points)[:, None])
 
 
+def sums(weights: Array, n: int) -> Linear:
+    """Fixed sums of the slopes, from weights of shape (n_sums, n_slopes)."""
+    return Linear(lambda _: weights[None], n)
+
+
 Quantities = Dynamic | Linear

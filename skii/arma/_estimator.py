@@ -6,10 +6,9 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._base._diagnostics import ResidualDiagnostics
-from .._base._intervals import INTERVAL_METHODS
+from .._base._forecasts import PARAMETERS
 from .._base._persistence import LagEstimator
-from .._base._responses import PARAMETERS
-from .._summary import Summary
+from .._base._report import Report
 from .._typing import Array, RandomState
 from ..inference._monte_carlo import MonteCarloTest
 from ..inference._runner import running
@@ -19,15 +18,15 @@ from ..inputs._sample import fields_of
 from ..inputs._series import Series, check_survives_differencing, read_future_exog
 from . import _forecast, _report
 from ._cleaning import TREND_NAMES, deterministic_terms
+from ._method import most_coefficients, resolve
 from ._model import FittedARMA
 from ._order import (
-    MAX_COEFFICIENTS,
     check_lags,
     check_orders,
-    choose_order,
+    score_orders,
     with_seasons,
 )
-from ._problem import FITTING, MAX_FOR_DISTANCE, ARMAProblem, ARMASample
+from ._problem import ARMAProblem, ARMASample
 from ._space import ARMASpace, Order
 
 
@@ -128,6 +127,8 @@ class ARMAIndirectCS(SeriesReader, LagEstimator[ARMAProblem]):
         maximum, sandwich ones under ``"score"`` or a robust likelihood, and those of indirect
         inference at a least rejected point.
         Those of ``exog`` take the ARMA coefficients as known.
+    method_ : Method
+        What the fit did, with every option decided.
     confidence_set_ : ConfidenceSet
         The joint set for the AR and MA coefficients.
     irf_, cumulative_irf_ : ndarray of shape (horizon + 1,)
@@ -139,6 +140,9 @@ class ARMAIndirectCS(SeriesReader, LagEstimator[ARMAProblem]):
         Projections are NaN if the set is empty.
     order_ : (int, int, int)
         The (p, d, q) that was fitted.
+    order_scores_ : dict of (int, int, int) -> float, or None
+        If a criterion chose the order, its value for each one that was tried; the least wins.
+        Only their differences have a meaning.
     half_life_ : float
         Where the size of the response last falls through one half; infinite if it never does.
     half_life_interval_ : ndarray of shape (2,)
@@ -189,11 +193,9 @@ class ARMAIndirectCS(SeriesReader, LagEstimator[ARMAProblem]):
     _sample_type = ARMASample
 
     order_: tuple[int, int, int]
+    order_scores_: dict[tuple[int, int, int], float] | None
     specification_pvalue_: float
     trend_coef_: Array
-    scale_: float
-    residuals_: Array
-    n_observations_: int
     _model: FittedARMA
 
     def __init__(
@@ -255,17 +257,22 @@ class ARMAIndirectCS(SeriesReader, LagEstimator[ARMAProblem]):
         initial = check_choice(self.initial, "initial", ("stationary", "zero"))
         horizon = check_integer(self.horizon, "horizon", 0, 2000)
         test, alpha = self._checked_test()
+        plan = resolve(
+            order,
+            auxiliary=self.auxiliary,
+            errors=self.errors,
+            interval_method=self.interval_method,
+            grid=self.grid,
+            is_chosen=first.order is not None,
+            has_regressors=bool(first.exog_names),
+        )
         return ARMAProblem(
             samples,
             ARMASpace(order, trend != "n" or initial == "zero", horizon),
-            auxiliary=self.auxiliary,
-            errors=self.errors,
+            plan,
             trend=trend,
             stationary=initial == "stationary",
             missing=self.missing,
-            interval_method=check_choice(
-                self.interval_method, "interval_method", INTERVAL_METHODS
-            ),
             grid=self.grid,
             test=test,
             alpha=alpha,
@@ -276,13 +283,11 @@ class ARMAIndirectCS(SeriesReader, LagEstimator[ARMAProblem]):
         check_lags(self._seasons())
         series = self._read(X)
         if isinstance(self.order, str):
-            is_any = isinstance(self.auxiliary, str) and self.auxiliary in (
-                "auto",
-                *FITTING,
-            )
-            limit = MAX_COEFFICIENTS if is_any else MAX_FOR_DISTANCE
             trend = check_choice(self.trend, "trend", list(TREND_NAMES))
-            chosen = choose_order(series, self.order, self.seasonal_order, trend, limit)
+            limit = most_coefficients(self.auxiliary)
+            scores = score_orders(series, self.order, self.seasonal_order, trend, limit)
+            self.order_scores_ = {(p, 0, q): value for (p, q), value in scores.items()}
+            chosen = min(scores, key=scores.__getitem__)
             series = ARMASample(**fields_of(series), order=chosen)
         problem = self._pose([series], seed)
         if series.exog_names and problem.series is not problem.samples[0]:
@@ -304,26 +309,26 @@ class ARMAIndirectCS(SeriesReader, LagEstimator[ARMAProblem]):
         self._warn_of_scales()
 
     def _derive(self, problem: ARMAProblem) -> None:
-        series, point, n_trend = (
-            problem.series,
-            self._point,
-            len(TREND_NAMES[problem.trend]),
-        )
+        point = self._point
+        n_trend = len(TREND_NAMES[problem.trend])
         model = self._model = problem.model_at(point)
-        self.param_names_ = problem.space.names + series.exog_names
         self.params_ = np.append(point, model.coefficients[n_trend:])
         self.standard_errors_ = np.append(
             self.standard_errors_[: len(point)], model.standard_errors[n_trend:]
         )
-        self.trend_coef_, self.scale_ = model.coefficients[:n_trend], model.scale
+        self.trend_coef_ = model.coefficients[:n_trend]
+        self.scale_ = model.scale
         self.residuals_ = model.residuals
         self.n_observations_ = int(problem.samples[0].observed.sum())
         order = problem.space.order
         self.order_ = order.ar, order.diff, order.ma
-        self._derive_responses(problem.space)
+        # They are set only where a criterion has chosen the order.
+        self.order_scores_ = getattr(self, "order_scores_", None)
+        super()._derive(problem)
 
-    def _past(self, history: Any = None) -> Series:
-        return self._model.series
+    @property
+    def _all_params(self) -> Array:
+        return np.append(self.params_, self.trend_coef_[1:])
 
     def _actual_and_predicted(self, sample: Series) -> tuple[Array, Array]:
         seasonal = self._problem.space.order.is_seasonal
@@ -456,13 +461,5 @@ class ARMAIndirectCS(SeriesReader, LagEstimator[ARMAProblem]):
         """
         return _report.diagnostics(self._problem, self._model, n_lags)
 
-    def summary(self) -> Summary:
-        """Report the fit.
-
-        Returns
-        -------
-        Summary
-            Prints as text, and shows as a table in a notebook.
-        """
-        check_is_fitted(self)
-        return _report.summary(self, self._problem, self._model)
+    def _report(self) -> Report:
+        return _report.report(self, self._model, self.specification_pvalue_)

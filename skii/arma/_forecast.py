@@ -72,7 +72,7 @@ def _plausible_points(
         return space.to_points(np.sin(np.minimum(angles, np.pi / 2)))
 
     heat = 1.0
-    if problem.is_robust:
+    if problem.method.is_robust:
         plain, robust = (
             standard_errors(point, space, data, False, r) for r in (False, True)
         )
@@ -130,7 +130,9 @@ def interval(
 ) -> Array:
     """Equal-tailed intervals, shape (steps, 2)."""
     rng, shares = generator(problem.seed, Stream.FORECAST), [alpha / 2, 1 - alpha / 2]
-    if problem.processes[0].law.is_normal and not (problem.is_robust or uncertain):
+    if problem.processes[0].law.is_normal and not (
+        problem.method.is_robust or uncertain
+    ):
         model = problem.model_at(point)
         centre, variances, _ = model.forecast(exog)
         return centre[:, None] + model.deviation * np.sqrt(variances)[:, None] * ndtri(
@@ -141,7 +143,9 @@ def interval(
         points = _plausible_points(problem, point, rng)
     count = min(_N_PATHS * (1 + 2 * uncertain), _MAX_FLOATS // len(exog)) // len(points)
     paths = [
-        _paths(problem.model_at(at), exog, count, problem.is_robust, uncertain, rng)
+        _paths(
+            problem.model_at(at), exog, count, problem.method.is_robust, uncertain, rng
+        )
         for at in points
     ]
     return np.quantile(np.hstack(paths), shares, axis=1).T

@@ -155,5 +155,5 @@ class ARMAMisfit(Misfit):
         return False
 
     def surcharge(self, alpha: float) -> float:
-        """One more degree of freedom, as in the robust critical values of Andrews and Cheng (2011)."""
+        """One more degree of freedom, as in Andrews and Cheng's (2011) robust critical values."""
         return chdtri(2, alpha) - chdtri(1, alpha) if self._may_cancel else 0.0

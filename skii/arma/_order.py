@@ -13,7 +13,8 @@ from ._estimate import deviance, likelihood_maxima
 from ._kernels._inverse import Data
 from ._space import ARMASpace, Order
 
-MAX_COEFFICIENTS, MAX_LAG = 12, 1100
+MAX_COEFFICIENTS = 12
+MAX_LAG = 1100
 _MAX_MIXED = 3
 
 
@@ -68,10 +69,10 @@ def check_lags(order: Order) -> None:
         )
 
 
-def choose_order(
+def score_orders(
     series: Series, criterion: str, seasonal_order: Any, trend: str, limit: int
-) -> tuple[int, int]:
-    """The (p, q) of at most ``limit`` coefficients with the least criterion.
+) -> dict[tuple[int, int], float]:
+    """The criterion of each (p, q) of at most ``limit`` coefficients.
 
     The candidates are all autoregressions, and mixed models with up to three lags of each kind.
     """
@@ -83,7 +84,8 @@ def choose_order(
         *product(range(_MAX_MIXED + 1), repeat=2),
         *((p, 0) for p in range(room + 1)),
     }
-    penalty, values = 2 if criterion == "aic" else np.log(data.n_free), {}
+    penalty = 2 if criterion == "aic" else np.log(data.n_free)
+    values = {}
     fits: dict[tuple[int, int], Array] = {}
     for p, q in sorted(pairs):
         order = replace(base, ar=p, ma=q)
@@ -101,5 +103,5 @@ def choose_order(
         ]
         fits[p, q] = likelihood_maxima(space, data, np.array(hints))[0]
         best = deviance(space.to_points(fits[p, q][None]), space, data)[0]
-        values[p, q] = best + penalty * (p + q)
-    return min(values, key=lambda pair: values[pair])
+        values[p, q] = float(best + penalty * (p + q))
+    return values

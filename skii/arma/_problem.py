@@ -10,18 +10,15 @@ from scipy.signal import lfilter
 from scipy.special import stdtrit
 
 from .._base._diagnostics import seasonal_pvalue
-from .._base._problem import Problem
-from .._random import ErrorLaw
+from .._base._persistence import LagProblem
 from .._search._inversion import SearchResult
 from .._search._unit_root import unit_root_pvalue
 from .._typing import Array
 from ..auxiliary._learned import train
-from ..auxiliary._plugin import describe_auxiliary
 from ..inference._confidence_set import ConfidenceSet
 from ..inference._monte_carlo import MonteCarloTest, single_result
 from ..inference._point_test import PointTest
 from ..inference._runner import Runner
-from ..inputs._options import check_choice, check_laws
 from ..inputs._series import Series, check_length, check_same_layout
 from ._cleaning import TREND_NAMES, Cleaning
 from ._estimate import (
@@ -34,6 +31,7 @@ from ._estimate import (
 )
 from ._hints import hints
 from ._kernels._inverse import Data
+from ._method import Plan, Statistic
 from ._misfit import ARMAMisfit
 from ._model import FittedARMA
 from ._process import Process
@@ -44,12 +42,6 @@ from ._statistics import _distance
 from ._statistics._likelihood import ARMALikelihoodRatio
 from ._statistics._score import ScoreStatistic
 
-# The statistics that are no distance. Each has a best-fitting point of its own.
-FITTING = ("likelihood", "score")
-
-
-# A search by a distance tests every point that it tries, which is hopeless above this.
-MAX_FOR_DISTANCE = 6
 # The test for an omitted season is reported only if it rejects at this level.
 _SEASON_LEVEL = 0.002
 
@@ -61,7 +53,7 @@ class ARMASample(Series):
     order: tuple[int, int] | None = None
 
 
-class ARMAProblem(Problem[ARMASample]):
+class ARMAProblem(LagProblem[ARMASample]):
     """One or more series with the same holes and regressors."""
 
     space: ARMASpace
@@ -71,110 +63,61 @@ class ARMAProblem(Problem[ARMASample]):
         self,
         samples: list[ARMASample],
         space: ARMASpace,
+        plan: Plan,
         *,
-        auxiliary: Any,
-        errors: Any,
         trend: str,
         stationary: bool,
         missing: str,
-        interval_method: str,
         grid: Any,
         test: MonteCarloTest,
         alpha: float,
         seed: int,
     ) -> None:
-        super().__init__(samples, space, grid, seed)
+        super().__init__(samples, space, plan.method, alpha, seed)
         check_same_layout([(s.observed, s.exog) for s in samples])
+        self.plan = plan
+        self.trend = trend
+        self.grid = grid
+        self.test = test
         series = [sample.differenced(space.order.differencing) for sample in samples]
-        #: ``series`` is the first sample after differencing.
-        self.series, self.trend, self.test, self.alpha = series[0], trend, test, alpha
+        #: The first sample after differencing.
+        self.series = series[0]
         self.exog_names = self.series.exog_names
         self.slope_names = [*self.exog_names, *TREND_NAMES[trend][1:]]
-        is_large = len(space.names) > MAX_FOR_DISTANCE
-        self.is_robust = isinstance(errors, str) and errors == "robust"
-        laws = [ErrorLaw()] if self.is_robust else check_laws(errors, "'robust', ")
-        self.processes = [Process(space.order.lags, law, stationary) for law in laws]
-        #: One of FITTING, or "distance".
-        self.kind, self._auxiliary = "distance", auxiliary
-        is_default = isinstance(auxiliary, str) and auxiliary in ("auto", "score")
-        if isinstance(auxiliary, str):
-            check_choice(auxiliary, "auxiliary", ["auto", *_distance.NAMED, *FITTING])
-            if auxiliary == "auto":
-                auxiliary = (
-                    "score"
-                    if self.is_robust or is_large or space.order.is_seasonal
-                    else "average"
-                )
-            self.kind = auxiliary if auxiliary in FITTING else "distance"
-            self._auxiliary = _distance.NAMED.get(auxiliary, _distance.NAMED["average"])
-        self.statistic_name = describe_auxiliary(auxiliary)
-        self.has_one_piece = self.kind != "distance" and not space.order.lags[1]
-        is_auto = interval_method == "auto"
-        if not space.names and not (
-            is_default and grid is None and interval_method != "projection"
-        ):
-            raise ValueError(
-                f"{space.order} has no AR or MA coefficient, so there is no joint set to search "
-                "or project. Leave out auxiliary, grid and interval_method."
-            )
-        has_wide_projections = self.kind == "score" or (
-            is_default and space.order.is_above_first
-        )
-        self.is_profile = (
-            interval_method == "profile"
-            or not space.names
-            or (is_auto and grid is None and has_wide_projections)
-        )
-        #: What the estimate comes from. With profile intervals there is no least rejected point.
-        self.estimator = self.kind
-        if self.is_profile and self.kind == "distance":
-            self.estimator = "likelihood"
-        self.has_portmanteau = (
-            self.is_profile
-            or self.kind == "score"
-            or (
-                self.kind == "likelihood"
-                and (self.is_robust or is_large or space.order.is_seasonal)
-            )
-        )
-        if (
-            is_large
-            and self.kind == "distance"
-            and (grid is None or isinstance(grid, str))
-        ):
-            raise ValueError(
-                f"A search by a distance takes 1 to {MAX_FOR_DISTANCE} coefficients, and "
-                f"{space.order} has {len(space.names)}. Use auxiliary='score' or 'likelihood'."
-            )
-        self._check_length(self.kind)
+        self.processes = [Process(space.order.lags, f, stationary) for f in plan.laws]
+        is_distance = plan.statistic is Statistic.DISTANCE
+        self.has_one_piece = not (is_distance or space.order.lags[1])
+        self.auxiliary = plan.auxiliary
+        self._check_length(plan.statistic)
         self.cleaning = Cleaning(self.series, trend, missing)
         self.cleaned = self.cleaning.standardise(
             np.column_stack([s.values for s in series])
         )
         self.data = Data.of(series, trend, stationary)
-        self.auxiliary = self._auxiliary = train(
-            self._auxiliary, space.names, _distance.NAMED["average"], self._training
+        self.auxiliary = train(
+            plan.auxiliary, space.names, _distance.NAMED["average"], self._training
         )
-        indices: list[int | None] = [*range(len(samples))] if self.is_robust else [None]
-        self.tests = [self.test_of(self.kind, index) for index in indices]
+        # Each sample flips its own signs, while draws from a law serve them all.
+        indices = range(len(samples)) if plan.method.is_robust else [None]
+        self.tests = [self.test_of(plan.statistic, index) for index in indices]
 
     def _training(self, n_points: int, count: int, rng: np.random.Generator) -> Any:
         """Points from all over the space, and samples that are cleaned like the data."""
-        space, process, length = self.space, self.processes[0], len(self.series.values)
+        space = self.space
+        process = self.processes[0]
+        length = len(self.series.values)
         points = space.random_points(n_points, rng)
         paths = (
             process.sample(at, length, count, rng) for at in space.order.expand(points)
         )
         return points, (self.cleaning.standardise(x.T).T for x in paths)
 
-    def _check_length(self, kind: str) -> None:
-        needed, remedy = (
-            len(self.space.names) + max(self.space.order.lags) + 8,
-            "Lower the order.",
-        )
-        if kind != "score":
+    def _check_length(self, statistic: Statistic) -> None:
+        needed = len(self.space.names) + max(self.space.order.lags) + 8
+        remedy = "Lower the order."
+        if statistic is not Statistic.SCORE:
             needed = max(
-                _distance.min_length(self._auxiliary), sum(self.space.order.lags) + 3
+                _distance.min_length(self.auxiliary), sum(self.space.order.lags) + 3
             )
             remedy = "An auxiliary with fewer lags needs less: try auxiliary=LongAR(n_lags=2)."
         needed += len(TREND_NAMES[self.trend]) + len(self.series.exog_names)
@@ -192,26 +135,30 @@ class ARMAProblem(Problem[ARMASample]):
 
     @cached_property
     def _statistics(self) -> _distance.MomentStatistics | _distance.PathStatistics:
-        self._check_length("distance")
-        return _distance.auxiliary_statistics(self._auxiliary, len(self.cleaned))
+        self._check_length(Statistic.DISTANCE)
+        return _distance.auxiliary_statistics(self.auxiliary, len(self.cleaned))
 
     def criteria(
-        self, kind: str, index: int | None = 0, test: MonteCarloTest | None = None
+        self,
+        statistic: Statistic,
+        index: int | None = 0,
+        test: MonteCarloTest | None = None,
     ) -> list[Any]:
         """One for each law, on one sample or on all."""
         test = test or self.test
         data = self.data if index is None else self.data.sample(index)
         cleaned = self.cleaned if index is None else self.cleaned[:, [index]]
         source: Callable[..., Source] = (
-            partial(SignFlips, data) if self.is_robust else LawDraws
+            partial(SignFlips, data) if self.method.is_robust else LawDraws
         )
+        is_distance = statistic is Statistic.DISTANCE
         sources = [
-            source(process, self.cleaning, test, self.seed, kind == "distance")
+            source(process, self.cleaning, test, self.seed, is_distance)
             for process in self.processes
         ]
-        if kind == "score":
+        if statistic is Statistic.SCORE:
             return [ScoreStatistic(test, s, self.space, data) for s in sources]
-        if kind == "likelihood":
+        if statistic is Statistic.LIKELIHOOD:
             return [
                 ARMALikelihoodRatio(test, s, self.space.order, cleaned) for s in sources
             ]
@@ -220,13 +167,14 @@ class ARMAProblem(Problem[ARMASample]):
             for s in sources
         ]
 
-    def test_of(self, kind: str, index: int | None = 0) -> PointTest:
-        return PointTest(self.criteria(kind, index), self.space, self.alpha)
+    def test_of(self, statistic: Statistic, index: int | None = 0) -> PointTest:
+        return PointTest(self.criteria(statistic, index), self.space, self.alpha)
 
     def simulate(
         self, point: Array, count: int, rng: np.random.Generator
     ) -> list[ARMASample]:
-        series, order = self.samples[0], self.space.order
+        series = self.samples[0]
+        order = self.space.order
         paths = self.processes[0].sample(
             order.expand(point), len(series.values), count, rng
         )
@@ -236,7 +184,7 @@ class ARMAProblem(Problem[ARMASample]):
         ]
 
     def _slopes(self, robust_errors: str) -> Slopes:
-        errors = robust_errors if self.is_robust else "usual"
+        errors = robust_errors if self.method.is_robust else "usual"
         return Slopes(self.space, self.series, self.trend, self.data, errors)
 
     def regress(self, points: Array) -> tuple[Array, Array]:
@@ -254,7 +202,7 @@ class ARMAProblem(Problem[ARMASample]):
         )
 
     def distance(self) -> _distance.ARMADistance:
-        return self.criteria("distance")[0]
+        return self.criteria(Statistic.DISTANCE)[0]
 
     @cached_property
     def _hints(self) -> Array:
@@ -277,38 +225,39 @@ class ARMAProblem(Problem[ARMASample]):
 
     def hints(self) -> Array:
         is_adaptive = len(self.space.names) > 2 or isinstance(self.grid, str)
-        if self.kind == "distance":
+        if self.plan.statistic is Statistic.DISTANCE:
             return self._hints if is_adaptive else super().hints()
         return np.vstack([self.maxima, self._hints]) if is_adaptive else self.maxima[:1]
 
     def model_at(self, point: Array) -> FittedARMA:
-        process, order = self.processes[0], self.space.order
+        process = self.processes[0]
+        order = self.space.order
         return FittedARMA(
-            process, order, point, self.trend, self.samples[0], self.is_robust
+            process, order, point, self.trend, self.samples[0], self.method.is_robust
         )
 
     @cached_property
     def best_fit(self) -> Array:
         """The root of the score if that is the statistic, or else the likelihood's maximum."""
-        if self.kind == "score" and self.space.names:
-            return score_root(self.criteria("score")[0], self.maxima)
+        if self.plan.statistic is Statistic.SCORE and self.space.names:
+            return score_root(self.criteria(Statistic.SCORE)[0], self.maxima)
         return self.space.to_points(self.maxima)[0]
 
     def estimate(self, found: SearchResult | None) -> tuple[Array, Array]:
         """The estimate and its standard errors. A grid of the user's confines it."""
-        space, data = self.space, self.data
-        if found and self.estimator == "distance":
-            return found.best, self.distance().standard_errors(
-                found.best, space.allowed
-            )
-        if self.kind == "score":
-            misfit = partial(score_values, self.criteria("score")[0])
+        space = self.space
+        data = self.data
+        if found and self.plan.statistic is Statistic.DISTANCE:
+            errors = self.distance().standard_errors(found.best, space.allowed)
+            return found.best, errors
+        is_weighted = self.plan.statistic is Statistic.SCORE
+        if is_weighted:
+            misfit = partial(score_values, self.criteria(Statistic.SCORE)[0])
         else:
             misfit = partial(deviance, space=space, data=data)
         point = self.confine(self.best_fit.copy(), misfit)
-        return point, standard_errors(
-            point, space, data, self.kind == "score", self.is_robust
-        )
+        errors = standard_errors(point, space, data, is_weighted, self.method.is_robust)
+        return point, errors
 
     def misfit(self) -> ARMAMisfit:
         return ARMAMisfit(
@@ -317,30 +266,35 @@ class ARMAProblem(Problem[ARMASample]):
             self.best_fit,
             self.maxima,
             self._slopes("HC2") if self.slope_names else None,
-            is_weighted=self.is_robust or self.kind == "score",
+            is_weighted=self.method.is_robust or self.plan.statistic is Statistic.SCORE,
         )
 
     def _portmanteau_pvalue(self, point: Array) -> float:
         # It needs its replications, however few the set's test has.
         test = MonteCarloTest(max(self.test.n_replications, 199))
-        drawn = (score.portmanteau(point) for score in self.criteria("score", 0, test))
+        drawn = (
+            score.portmanteau(point)
+            for score in self.criteria(Statistic.SCORE, 0, test)
+        )
         return max(single_result(values[0], values[1:]).pvalue for values in drawn)
 
     def specification_pvalue(
         self, found: SearchResult | None, point: Array, runner: Runner
     ) -> float:
-        if found is None or self.has_portmanteau:
+        if found is None or self.plan.has_portmanteau:
             pvalue = self._portmanteau_pvalue(point)
         else:
-            if self.kind == "likelihood":
-                found = self.search(runner, self.test_of("distance"), only_best=True)
+            if self.plan.statistic is Statistic.LIKELIHOOD:
+                found = self.search(
+                    runner, self.test_of(Statistic.DISTANCE), only_best=True
+                )
             pvalue = float(found.confidence_set.pvalues.max())
         if (
-            seasonal_pvalue(self.model_at(point).residuals, self.is_robust)
+            seasonal_pvalue(self.model_at(point).residuals, self.method.is_robust)
             > _SEASON_LEVEL
         ):
             return pvalue
         # A distance's estimate can be poor, and leave a correlation that the order does not.
         best = self.model_at(self.space.to_points(self.maxima)[0])
-        seasonal = seasonal_pvalue(best.residuals, self.is_robust)
+        seasonal = seasonal_pvalue(best.residuals, self.method.is_robust)
         return min(pvalue, seasonal) if seasonal <= _SEASON_LEVEL else pvalue

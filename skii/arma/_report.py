@@ -1,7 +1,6 @@
 """What a fitted ARMA has to say for itself: diagnostics, cautions, and its summary."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -14,22 +13,27 @@ from .._base._diagnostics import (
     shape_pvalue,
     usual_lags,
 )
-from .._base._report import LEAST_REJECTED, long_run_facts, persistence_facts, summarise
-from .._base._responses import DynamicEstimator
+from .._base._estimator import problem_of
+from .._base._method import LEAST_REJECTED, PROJECTION
+from .._base._persistence import LagEstimator
+from .._base._report import Report
+from .._base.joint._report import LEAST_REJECTED_NOTE
 from .._random import ErrorLaw
 from .._search._inversion import warn_if_empty, warn_if_misspecified
-from .._summary import Summary, format_number
+from .._summary import format_number
 from .._typing import Array
 from ..exceptions import AccuracyWarning, AssumptionWarning, _warn
 from ._cleaning import TREND_NAMES
 from ._estimate import deviance
+from ._method import WEIGHTED, Statistic
 from ._model import FittedARMA
 from ._problem import ARMAProblem
 
 # The portmanteau test has its full size, so it warns at a stricter level than alpha.
 _PORTMANTEAU_LEVEL = 0.01
 # A sliver has a deviance this far above the least, and widens a band this many times.
-_SLIVER_DEVIANCE, _SLIVER_FACTOR = 40.0, 4.0
+_SLIVER_DEVIANCE = 40.0
+_SLIVER_FACTOR = 4.0
 _ROBUST = (
     "Approximate. Robust errors rest on shocks whose signs are fair coins, given their sizes. "
     "The sizes may follow any pattern: clusters, breaks, outliers or infinite variance. Skewed "
@@ -44,7 +48,8 @@ def _draw(law: ErrorLaw, length: int, rng: np.random.Generator, count: int) -> A
 def diagnostics(
     problem: ARMAProblem, model: FittedARMA, n_lags: int | None = None
 ) -> ResidualDiagnostics:
-    residuals, laws = model.residuals / model.scale, [p.law for p in problem.processes]
+    residuals = model.residuals / model.scale
+    laws = problem.plan.laws
     pvalues = [
         shape_pvalue(residuals, partial(_draw, law, len(residuals)), problem.seed)
         for law in laws
@@ -52,13 +57,15 @@ def diagnostics(
     law = laws[int(np.argmax(pvalues))]
     n_lags = usual_lags(residuals) if n_lags is None else n_lags
     stretch = law.scale_of(residuals)
-    return diagnose(residuals, n_lags, law, max(pvalues), stretch, problem.is_robust)
+    return diagnose(
+        residuals, n_lags, law, max(pvalues), stretch, problem.method.is_robust
+    )
 
 
 def _doubts(problem: ARMAProblem, tests: ResidualDiagnostics) -> str:
     """A warning if the residuals contradict the stated law; else empty."""
     found = contradictions(tests)
-    if found and problem.estimator == "distance":
+    if found and problem.method.estimate == LEAST_REJECTED:
         # A distance's estimate can be poor, and the shocks are not to blame for that.
         best = problem.model_at(problem.space.to_points(problem.maxima_from(1))[0])
         found = contradictions(diagnostics(problem, best)) and found
@@ -68,37 +75,44 @@ def _doubts(problem: ARMAProblem, tests: ResidualDiagnostics) -> str:
     )
 
 
-def _slivers(estimator: DynamicEstimator, problem: ARMAProblem) -> str:
+def _slivers(estimator: LagEstimator, problem: ARMAProblem) -> str:
     """A warning if points that fit very badly set the width of projected bands; else empty."""
-    space, data, region = problem.space, problem.data, estimator.confidence_set_
-    if problem.is_profile or problem.kind == "likelihood":
+    space = problem.space
+    region = estimator.confidence_set_
+    statistic = problem.plan.statistic
+    if problem.method.intervals != PROJECTION or statistic is Statistic.LIKELIHOOD:
         return ""
     if len(space.names) < 2 or not region.touches_edge:
         return ""
     bands = estimator.irf_bands_
     inside = region.points[region.accepted]
     inside = inside[:: len(inside) // 400 + 1]
-    deviances = deviance(inside, space, data)
+    deviances = deviance(inside, space, problem.data)
     sound = inside[deviances < deviances.min() + _SLIVER_DEVIANCE]
-    widths, usual = np.diff(bands)[:, 0], np.ptp(space.responses(sound), axis=0).max()
+    widths = np.diff(bands)[:, 0]
+    usual = np.ptp(space.responses(sound), axis=0).max()
     if len(sound) < 10 or widths.max() <= _SLIVER_FACTOR * usual:
         return ""
     low, high = bands[widths.argmax()]
     return (
         f"The band at horizon {widths.argmax()} is [{low:.3g}, {high:.3g}] because of slivers "
-        f"of the set near the unit circle. Those points fit very badly, but the {problem.kind} "
+        f"of the set near the unit circle. Those points fit very badly, but the {statistic.value} "
         "has little power there. Use interval_method='profile', or auxiliary='likelihood'."
     )
 
 
 def warn(
-    estimator: DynamicEstimator,
+    estimator: LagEstimator,
     problem: ARMAProblem,
     model: FittedARMA,
     specification: float,
 ) -> None:
     region = estimator.confidence_set_
-    doubts = "" if problem.is_robust else _doubts(problem, diagnostics(problem, model))
+    doubts = (
+        ""
+        if problem.method.is_robust
+        else _doubts(problem, diagnostics(problem, model))
+    )
     remedy = (
         "Try "
         + ("errors='robust', or " if doubts else "")
@@ -106,70 +120,56 @@ def warn(
     )
     if doubts:
         _warn(doubts, AssumptionWarning)
-    if not problem.is_profile:
+    if problem.method.intervals == PROJECTION:
         warn_if_empty(region, not region.is_searched, remedy)
-    if problem.estimator != "distance" or (
+    if problem.method.estimate != LEAST_REJECTED or (
         not region.is_empty and specification < region.pvalues.max()
     ):
-        level = _PORTMANTEAU_LEVEL if problem.has_portmanteau else region.alpha
+        level = _PORTMANTEAU_LEVEL if problem.plan.has_portmanteau else problem.alpha
         warn_if_misspecified(specification, level, remedy)
     if slivers := _slivers(estimator, problem):
         _warn(slivers, AccuracyWarning)
 
 
-def summary(estimator: Any, problem: ARMAProblem, model: FittedARMA) -> Summary:
-    series = problem.samples[0]
-    laws = " or ".join(process.law.name for process in problem.processes)
-    terms = ["Drift" if model.n_lost else "Mean", "Trend"][
-        : len(TREND_NAMES[model.trend])
-    ]
-    if len(terms) == 2:
-        terms[0] = "Intercept"
-    tests = diagnostics(problem, model)
+def report(
+    estimator: LagEstimator[ARMAProblem], model: FittedARMA, specification: float
+) -> Report:
+    problem = problem_of(estimator)
+    terms = ["Drift" if model.n_lost else "Mean"]
+    if len(TREND_NAMES[model.trend]) != 1:
+        terms = ["Intercept", "Trend"][: len(TREND_NAMES[model.trend])]
     facts = [
-        ("Sample", series.describe()),
-        ("Observations", f"{series.observed.sum():,}"),
-        *(
-            (name, f"{format_number(value)} (std. error {_error(error, model)})")
-            for name, value, error in zip(
-                terms, model.coefficients, model.standard_errors
-            )
-        ),
-        ("Scale", format_number(model.scale)),
-        *persistence_facts(estimator),
-        *long_run_facts(estimator),
-        ("Specification test", format_pvalue(estimator.specification_pvalue_)),
-        *diagnostic_facts(tests),
-        ("Errors", "robust (sign flips)" if problem.is_robust else laws),
+        (name, f"{format_number(value)} (std. error {_error(error, model)})")
+        for name, value, error in zip(terms, model.coefficients, model.standard_errors)
     ]
-    if not problem.is_profile:
-        facts.append(("Statistic", problem.statistic_name))
-    notes = [_ROBUST if problem.is_robust else _doubts(problem, tests)]
-    if series.order is not None:
+    facts.append(("Scale", format_number(model.scale)))
+    tests = diagnostics(problem, model)
+    checks = [
+        *estimator._unit_root_facts(),
+        ("Specification test", format_pvalue(specification)),
+        *diagnostic_facts(tests),
+    ]
+    notes = [_ROBUST if problem.method.is_robust else _doubts(problem, tests)]
+    if problem.samples[0].order is not None:
         notes.append("The order came from the data, so coverage is approximate.")
     elif not notes[0]:
-        notes.append(_exactness(problem, laws))
-    if series.exog_names:
+        notes.append(_exactness(problem))
+    if problem.exog_names:
         notes.append("Regressors must be strictly exogenous.")
     if problem.space.names:
         notes += [_slivers(estimator, problem), _estimate_note(problem)]
-    kind = "model" if problem.is_profile else "confidence set"
-    return summarise(
-        estimator,
-        problem.tests[0].criteria[0],
-        f"{problem.space.order} {kind}",
-        facts,
-        [*filter(None, notes)],
-        estimator.exog_intervals_,
-    )
+    kind = "confidence set" if problem.method.intervals == PROJECTION else "model"
+    return Report(f"{problem.space.order} {kind}", facts, checks, notes)
 
 
-def _exactness(problem: ARMAProblem, laws: str) -> str:
+def _exactness(problem: ARMAProblem) -> str:
+    method = problem.method
     start = "stationary" if problem.data.stationary else "zero"
-    terms = f"the errors are i.i.d. {laws} and the start is {start}"
-    if problem.is_profile:
-        return f"The intervals assume that {terms}. The joint set is then exact."
-    return f"Exact if {terms}."
+    terms = f"the errors are i.i.d. {method.errors} and the start is {start}"
+    if method.is_exact:
+        return f"Exact if {terms}."
+    joint = " The joint set is then exact." if method.test else ""
+    return f"The intervals assume that {terms}.{joint}"
 
 
 def _error(error: float, model: FittedARMA) -> str:
@@ -178,15 +178,20 @@ def _error(error: float, model: FittedARMA) -> str:
 
 
 def _estimate_note(problem: ARMAProblem) -> str:
-    if problem.estimator == "distance":
-        return LEAST_REJECTED
-    is_score = problem.kind == "score"
-    estimate = (
-        "is the root of the weighted score" if is_score else "maximises the likelihood"
-    )
-    source = "a sandwich" if is_score or problem.is_robust else "the information matrix"
-    answer = "intervals" if problem.is_profile else "set"
+    method = problem.method
+    if method.estimate == LEAST_REJECTED:
+        return LEAST_REJECTED_NOTE
+    estimate = "The estimate maximises the likelihood."
+    source = "a sandwich" if method.is_robust else "the information matrix"
+    if method.estimate == WEIGHTED:
+        estimate = (
+            "The estimate is the root of the weighted score. It gives less weight to volatile "
+            "periods and to large shocks, so it differs from the textbook one, which weighs all "
+            "periods alike. If the order is right, both estimate the same coefficients."
+        )
+        source = "a sandwich"
+    answer = "set" if method.intervals == PROJECTION else "intervals"
     return (
-        f"The estimate {estimate}. Standard errors come from {source}, and fail near unit "
-        f"and cancelling roots: report the {answer}."
+        f"{estimate} Standard errors come from {source}, and fail near unit and cancelling "
+        f"roots: report the {answer}."
     )

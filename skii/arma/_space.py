@@ -6,7 +6,7 @@ from math import comb
 
 import numpy as np
 
-from .._base._persistence import LagSpace
+from .._base._lag_space import LagSpace
 from .._polynomials import (
     from_partial,
     multiply,

@@ -207,8 +207,8 @@ class ConfidenceSet(Stored):
             values = func(inside[start : start + step])
             if np.isnan(values).any():
                 raise ValueError(
-                    "The function is NaN at some point of the set, so it has no range "
-                    "there. Return a number or infinity at every point."
+                    "The function is NaN at some point of the set, or fails, so it has no "
+                    "range there. Return a number or infinity at every point."
                 )
             lows.append(values.min(axis=0))
             highs.append(values.max(axis=0))

@@ -85,6 +85,10 @@ class Space(ABC):
         """What ``interval`` knows by name, as functions of many points at once."""
         return {name: itemgetter((..., k)) for k, name in enumerate(self.names)}
 
+    def named(self, point: Array) -> Array:
+        """The point as a user's function gets it."""
+        return point
+
     def inward(self, points: Array, step: float) -> Array:
         """The points, with those on the boundary of the model moved ``step`` inside it."""
         return points
@@ -117,6 +121,9 @@ class DynamicSpace(Space):
     """The space of a model with impulse responses at ``horizons``."""
 
     horizon: int
+    #: The names along the last two axes of the responses, if they have those.
+    series: Sequence[Any] = (None,)
+    shocks: Sequence[Any] = (None,)
 
     @property
     def horizons(self) -> Array:
@@ -124,7 +131,7 @@ class DynamicSpace(Space):
 
     @abstractmethod
     def responses(self, points: Array) -> Array:
-        """Shape (n_points, n_horizons)."""
+        """Shape (n_points, n_horizons), or (n_points, n_horizons, n_series, n_shocks)."""
 
     def cumulative_responses(self, points: Array) -> Array:
         return self.responses(points).cumsum(axis=1)

@@ -80,6 +80,10 @@ class Timed:
         name = f", by {self.time_name}{in_utc}" if self.time_name else ""
         return self.timeline.describe() + name
 
+    def period_words(self) -> str:
+        """What a length of time is counted in, such as ``months``."""
+        return "periods" if self.timeline is None else self.timeline.period_words()
+
     def next_times(self, steps: int) -> tuple[Array, bool]:
         """The times of the next periods, in UTC if they have a zone; and whether that is sure."""
         line, form = self.timeline, self.time_format

@@ -232,11 +232,24 @@ class Timeline:
             unit, f"{year}-{month}"
         )
 
+    @property
+    def _unit(self) -> str:
+        """The calendar's, where numbers that could be years are taken as such."""
+        unit = self.calendar.unit
+        is_year = unit == "number" and np.all(np.abs(self.times - 1850) < 350)
+        return "year" if is_year else unit
+
+    def period_words(self) -> str:
+        """Such as ``quarters``, or ``periods of 5 years``."""
+        if not self.is_even or self._unit in ("number", "instant"):
+            return "periods"
+        step = self.calendar.step
+        return f"{self._unit}s" if step == 1 else f"periods of {step:.4g} {self._unit}s"
+
     def describe(self) -> str:
         """Such as ``2000Q1 to 2013Q2, quarterly``."""
-        unit, step = self.calendar.unit, self.calendar.step
-        if unit == "number" and np.all(np.abs(self.times - 1850) < 350):
-            unit = "year"
+        unit = self._unit
+        step = self.calendar.step
         frequency = (
             _ADJECTIVES.get(unit, f"{unit}ly")
             if step == 1

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._base._estimator import final_estimator
-from .._base._responses import DynamicEstimator
+from .._base._responses import ResponseEstimator
+from .._base.joint._estimator import SetEstimator
 
 
 def set_volume_score(estimator: Any, X: Any = None, y: Any = None) -> float:
@@ -35,7 +36,7 @@ def set_volume_score(estimator: Any, X: Any = None, y: Any = None) -> float:
     >>> -0.5 < set_volume_score(model.fit(make_arma(ar=0.5, random_state=0))) < 0
     True
     """
-    region = final_estimator(estimator).confidence_set_
+    region = final_estimator(estimator, SetEstimator).confidence_set_
     return -np.inf if region.is_empty else -region.volume
 
 
@@ -66,7 +67,7 @@ def band_width_score(estimator: Any, X: Any = None, y: Any = None) -> float:
     True
     """
     model = final_estimator(estimator)
-    if not (isinstance(model, DynamicEstimator) and model.irf_horizons_.any()):
+    if not (isinstance(model, ResponseEstimator) and model.irf_horizons_.any()):
         raise ValueError(
             "This estimator has no bands beyond horizon 0: use set_volume_score, or a "
             "positive horizon."

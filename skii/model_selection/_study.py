@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from .._base._estimator import SetEstimator, pose
+from .._base._estimator import pose
+from .._base.joint._estimator import SetEstimator
 from .._kernels import numba_is_wanted, prefer_numba
 from .._random import Stream, draw_seed, generator
 from .._typing import Array, RandomState
@@ -130,8 +131,8 @@ def rejection_rates(
     """
     if not isinstance(estimator, SetEstimator):
         raise ValueError(
-            f"estimator must be one of skii's own; got {estimator!r}. For a pipeline, "
-            "transform the samples first and pass its last step."
+            f"estimator must be one of skii's own, with a joint test; got {estimator!r}. "
+            "For a pipeline, transform the samples first and pass its last step."
         )
     samples, seed = list(samples), draw_seed(random_state)
     if len(samples) < 2:

@@ -7,10 +7,12 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._base._diagnostics import ResidualDiagnostics
-from .._base._responses import DynamicEstimator
+from .._base._forecasts import Forecaster
+from .._base._report import Report
+from .._base._responses import ResponseEstimator
+from .._base.joint._estimator import SetEstimator
 from .._random import Stream, draw_seed, generator
 from .._search._inversion import warn_if_empty
-from .._summary import Summary
 from .._typing import Array, RandomState
 from ..exceptions import AccuracyWarning, _warn
 from ..inference._monte_carlo import MonteCarloTest, check_level, check_test
@@ -33,12 +35,17 @@ from . import _report
 from ._covariance import COV_TYPES
 from ._forecast import MARModel
 from ._order import check_split, choose_order
-from ._problem import CONFIDENCE, MARProblem, MARSample, Options
+from ._problem import Confidence, MARProblem, MARSample, Options
 from ._process import MARSpace, filtered
 from ._sampler import Predictive
 
 
-class MixedCausalAR(SeriesReader, DynamicEstimator[MARProblem]):
+class MixedCausalAR(
+    SeriesReader,
+    ResponseEstimator[MARProblem],
+    Forecaster[MARProblem],
+    SetEstimator[MARProblem],
+):
     r"""An autoregression with lags and leads, and Student-t errors.
 
     The MAR(r, s) model is
@@ -142,6 +149,8 @@ class MixedCausalAR(SeriesReader, DynamicEstimator[MARProblem]):
     causal_component_, noncausal_component_ : ndarray of shape (n_timesteps,)
         The series filtered by its leads, which is a causal AR(r), and filtered by its
         lags, which carries the bubbles; NaN where the filter runs off the sample.
+    method_ : Method
+        What the fit did, with every option decided.
     confidence_set_ : ConfidenceSet
         The set for the lag and lead coefficients.
     irf_, irf_horizons_ : ndarray of shape (2 * horizon + 1,)
@@ -177,6 +186,7 @@ class MixedCausalAR(SeriesReader, DynamicEstimator[MARProblem]):
 
     _default_replications = 999
     _sample_type = MARSample
+    _projected = "irf_bands_", "cumulative_irf_bands_"
 
     intercept_: float
     order_: tuple[int, int]
@@ -237,51 +247,53 @@ class MixedCausalAR(SeriesReader, DynamicEstimator[MARProblem]):
         self.random_state = random_state
 
     def _options(self) -> Options:
+        kinds = [kind.value for kind in Confidence]
         return Options(
             None if self.df is None else check_positive(self.df, "df"),
             check_flag(self.fit_intercept, "fit_intercept"),
             self.missing == "interpolate",
             check_choice(self.cov_type, "cov_type", COV_TYPES),
-            check_choice(self.confidence, "confidence", CONFIDENCE),
+            Confidence(check_choice(self.confidence, "confidence", kinds)),
         )
 
     def _pose(self, samples: list[Any], seed: int) -> MARProblem:
         samples = [MARSample(**fields_of(sample)) for sample in samples]
         order = samples[0].order or check_split(self.order)
         space = MARSpace(order, check_integer(self.horizon, "horizon", 0, 2000))
-        options, alpha = self._options(), check_alpha(self.alpha)
+        options = self._options()
+        alpha = check_alpha(self.alpha)
         test = self._default_test() if self.test is None else check_test(self.test)
-        if options.confidence != "wald":
+        if options.confidence is not Confidence.WALD:
             check_level(alpha, test.n_replications)
-        return MARProblem(samples, space, options, self.grid, test, alpha, seed)
+        method = options.method(is_chosen=np.ndim(self.order) == 0)
+        return MARProblem(samples, space, options, method, self.grid, test, alpha, seed)
 
     def _fit(self, X: Any, seed: int) -> MARProblem:
         check_workers(self.n_jobs, self.verbose)
         chosen = choose_order(
             self._read(X), self.order, self.max_order, self._options()
         )
-        self.order_table_, self.split_table_ = chosen.order_table, chosen.split_table
+        self.order_table_ = chosen.order_table
+        self.split_table_ = chosen.split_table
         problem = self._pose([chosen.sample], seed)
         if problem.is_wald:
             self.confidence_set_ = problem.region(self.alpha)
             self.search_effort_ = f"{len(self.confidence_set_.points):,} points"
         else:
             with running(self.n_jobs, self.verbose) as runner:
-                found = problem.search(runner)
-            self.confidence_set_ = found.confidence_set
-            self.search_effort_ = found.effort
+                self._search(problem, runner)
         return problem
 
     def _derive(self, problem: MARProblem) -> None:
-        estimate, covariances, series = (
-            problem.estimate,
-            problem.covariances,
-            self._series,
-        )
-        order, maxima = problem.space.order, estimate.maxima
+        estimate = problem.estimate
+        covariances = problem.covariances
+        series = self._series
+        order = problem.space.order
+        maxima = estimate.maxima
         dynamics, self.intercept_, exog, self.scale_, df = estimate.unpack()
         lag, lead = np.split(dynamics, order[:1])
-        self.order_, self.df_ = order, problem.options.df or df
+        self.order_ = order
+        self.df_ = problem.options.df or df
         self.params_ = np.append(dynamics, exog)
         self.param_names_ = problem.space.names + series.exog_names
         self.standard_errors_ = covariances(problem.options.cov_type).errors
@@ -295,12 +307,13 @@ class MixedCausalAR(SeriesReader, DynamicEstimator[MARProblem]):
         self.causal_component_ = filtered(series.values[::-1], lead)[::-1]
         self.noncausal_component_ = filtered(series.values, lag)
         self.n_observations_ = int(problem.samples[0].observed.sum())
-        self._derive_responses(problem.space)
+        super()._derive(problem)
         drive = self.intercept_ + series.exog[series.observed].mean(axis=0) @ exog
         self._model = MARModel(lag, lead, self.scale_, df, float(drive), problem.seed)
 
     def _check_fit(self) -> None:
-        problem, region = self._problem, self.confidence_set_
+        problem = self._problem
+        region = self.confidence_set_
         for message, category in _report.cautions(self, problem):
             _warn(message, category)
         covariance = problem.covariances(self.cov_type)
@@ -584,12 +597,5 @@ class MixedCausalAR(SeriesReader, DynamicEstimator[MARProblem]):
         """
         return _report.diagnostics(self, self._problem, n_lags)
 
-    def summary(self) -> Summary:
-        """Report the fit, with the four standard errors and the direction test.
-
-        Returns
-        -------
-        Summary
-            Prints as text, and shows as a table in a notebook.
-        """
-        return _report.summarise(self, self._problem)
+    def _report(self) -> Report:
+        return _report.report(self, self._problem)

@@ -1,12 +1,15 @@
 """Series and an order, arranged into Wald, rank or sign-flip tests."""
 
 from dataclasses import dataclass, replace
+from enum import Enum
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._base._problem import Problem
+from .._base._method import PROJECTION, ROBUST, Method
+from .._base._responses import DynamicProblem
+from .._base.joint._problem import SetProblem
 from .._typing import Array
 from ..inference._confidence_set import ConfidenceSet
 from ..inference._criterion import Criterion
@@ -23,7 +26,6 @@ from ._ranks import RankCriterion
 from ._residuals import Regression
 from ._wald import WaldTest
 
-CONFIDENCE = ("wald", "exact", "robust")
 MAX_SEARCHED_COEFFICIENTS = 6
 
 
@@ -37,6 +39,14 @@ class MARSample(Series):
     other_maxima: dict[tuple[int, int], dict[str, Array]] | None = None
 
 
+class Confidence(Enum):
+    """The kinds of set, by the argument that asks for each."""
+
+    WALD = "wald"
+    RANKS = "exact"
+    FLIPS = "robust"
+
+
 @dataclass(frozen=True)
 class Options:
     """The checked options of the likelihood and the set."""
@@ -45,7 +55,19 @@ class Options:
     has_intercept: bool
     interpolate: bool
     cov_type: str
-    confidence: str
+    confidence: Confidence
+
+    def method(self, is_chosen: bool) -> Method:
+        """``is_chosen`` says whether the order or its split came from the data."""
+        errors, test = {
+            Confidence.WALD: ("Student t", f"Wald, {self.cov_type} covariance"),
+            Confidence.RANKS: ("any continuous law", "rank test"),
+            Confidence.FLIPS: (ROBUST, "sign flips"),
+        }[self.confidence]
+        is_exact = self.confidence is Confidence.RANKS and not is_chosen
+        return Method(
+            "Student-t maximum likelihood", errors, test, PROJECTION, is_exact
+        )
 
     def filled(self, series: Series) -> Series:
         return series.interpolated() if self.interpolate else series
@@ -59,7 +81,7 @@ class Options:
         return Standardised.of(series, self.has_intercept)
 
 
-class MARProblem(Problem[MARSample]):
+class MARProblem(DynamicProblem[MARSample], SetProblem[MARSample]):
     """``test`` serves the direction test, and any set but the Wald set."""
 
     space: MARSpace
@@ -69,14 +91,17 @@ class MARProblem(Problem[MARSample]):
         samples: list[MARSample],
         space: MARSpace,
         options: Options,
+        method: Method,
         grid: Any,
         test: MonteCarloTest,
         alpha: float,
         seed: int,
     ) -> None:
-        super().__init__(samples, space, grid, seed)
-        self.options, self.test = options, test
-        self.is_wald = options.confidence == "wald"
+        super().__init__(samples, space, method, alpha, seed)
+        self.options = options
+        self.grid = grid
+        self.test = test
+        self.is_wald = options.confidence is Confidence.WALD
         if self.is_wald:
             self.tests = self.walds = [self._wald_test(k) for k in range(len(samples))]
         else:
@@ -107,13 +132,14 @@ class MARProblem(Problem[MARSample]):
 
     def _criteria(self) -> list[Criterion]:
         """One null distribution of ranks serves all the samples, but each flips its own signs."""
-        confidence, order = self.options.confidence, self.space.order
+        confidence = self.options.confidence
+        order = self.space.order
         if sum(order) > MAX_SEARCHED_COEFFICIENTS:
             raise ValueError(
-                f"confidence={confidence!r} can search {MAX_SEARCHED_COEFFICIENTS} "
+                f"confidence={confidence.value!r} can search {MAX_SEARCHED_COEFFICIENTS} "
                 f"coefficients, and the order is {order}. Lower order or max_order."
             )
-        if confidence == "exact":
+        if confidence is Confidence.RANKS:
             return [self._ranks()]
         return [
             FlipCriterion(self.test, self.seed, self._regression(sample, order))

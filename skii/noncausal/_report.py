@@ -15,9 +15,9 @@ from .._base._diagnostics import (
     persistent_volatility_pvalue,
     usual_lags,
 )
-from .._base._report import set_notes
+from .._base._report import Report
 from .._random import ErrorLaw
-from .._summary import Summary, format_number, table_of
+from .._summary import format_number
 from ..exceptions import AssumptionWarning, ConvergenceWarning
 from ..inference._monte_carlo import is_kept, n_rejecting_ranks
 from ._covariance import COV_TYPES, Covariance
@@ -41,14 +41,13 @@ def diagnostics(
         usual_lags(standardised) if n_lags is None else n_lags,
         ErrorLaw(law, name=f"t({model.df_:.3g})"),
         float(stats.kstest(standardised, law.cdf).pvalue),
-        robust=problem.options.confidence == "robust",
+        robust=problem.method.is_robust,
     )
 
 
 def _volatility_caution(model: Any, problem: MARProblem) -> str:
     """Empty unless the set needs i.i.d. errors, and the residuals speak against them."""
-    confidence = problem.options.confidence
-    if confidence == "robust" or not (found := moving_volatility(model.residuals_)):
+    if problem.method.is_robust or not (found := moving_volatility(model.residuals_)):
         return ""
     test = "Wald" if problem.is_wald else "rank"
     return (
@@ -93,7 +92,8 @@ def explain(cov_type: str, covariance: Covariance) -> str:
 
 def _direction_note(model: Any, problem: MARProblem) -> str:
     """Whether the data tell leads from lags, at the level of the set."""
-    direction, alpha = problem.direction, model.confidence_set_.alpha
+    direction = problem.direction
+    alpha = problem.alpha
     if (rival := direction.rival) is None:
         return direction.problem
     if not n_rejecting_ranks(alpha, problem.test.n_replications):
@@ -118,7 +118,6 @@ def _direction_note(model: Any, problem: MARProblem) -> str:
 
 def _guarantee_notes(model: Any, problem: MARProblem) -> list[str]:
     """What the set and the standard errors can be trusted for."""
-    is_robust = problem.options.confidence == "robust"
     is_chosen = len(model.split_table_["lags"]) > 1
     notes = []
     if moves := moving_volatility(model.residuals_):
@@ -128,7 +127,7 @@ def _guarantee_notes(model: Any, problem: MARProblem) -> list[str]:
         )
     if problem.is_wald:
         notes.append("The Wald set is approximate, and sees only the highest maximum.")
-    elif is_robust:
+    elif problem.method.is_robust:
         notes.append(_ROBUST)
         region = model.confidence_set_
         if model.params_[: len(region.names)] not in region:
@@ -150,15 +149,8 @@ def _guarantee_notes(model: Any, problem: MARProblem) -> list[str]:
     return notes
 
 
-def summarise(model: Any, problem: MARProblem) -> Summary:
-    region = model.confidence_set_
+def report(model: Any, problem: MARProblem) -> Report:
     covariances = {name: problem.covariances(name) for name in COV_TYPES}
-    columns = {
-        "estimate": model.params_,
-        **{k: c.errors for k, c in covariances.items()},
-    }
-    sets = [region.intervals(name) for name in region.names]
-    table = table_of(model.param_names_, columns, sets, region.alpha)
 
     def with_error(value: float, error: float) -> str:
         detail = f"std. error {format_number(error)}" if error else "fixed"
@@ -166,26 +158,19 @@ def summarise(model: Any, problem: MARProblem) -> Summary:
             f"{format_number(value)} ({'at its bound' if np.isinf(error) else detail})"
         )
 
-    kinds = {
-        "wald": f"Wald, {problem.options.cov_type} covariance",
-        "exact": "rank test",
-        "robust": "sign flips",
-    }
     persistence = persistent_volatility_pvalue(model.residuals_)
     direction = problem.direction
     facts = [
-        ("Sample", problem.samples[0].describe()),
-        ("Observations", f"{model.n_observations_:,}"),
         ("Log-likelihood", f"{model.log_likelihood_:.4f}"),
         ("Intercept", format_number(model.intercept_)),
         ("Scale", with_error(model.scale_, model.scale_standard_error_)),
         ("Degrees of freedom", with_error(model.df_, model.df_standard_error_)),
         ("Converged", "yes" if model.converged_ else "no"),
+    ]
+    checks = [
         *diagnostic_facts(diagnostics(model, problem)),
         ("Persistent volatility", format_pvalue(persistence)),
         ("Direction", "n/a" if direction.problem else format_pvalue(direction.pvalue)),
-        ("Set", kinds[problem.options.confidence]),
-        ("Search", model.search_effort_),
     ]
     notes = ["The four middle columns are standard errors."]
     notes.append(_direction_note(model, problem))
@@ -198,6 +183,7 @@ def summarise(model: Any, problem: MARProblem) -> Summary:
         at = ", ".join(map(format_number, other["params"]))
         close = ", too close to rule out" if gap < _CLOSE else ""
         notes.append(f"Another local maximum: ({at}), lower by {gap:.2f}{close}.")
-    notes += set_notes(region) + _guarantee_notes(model, problem)
+    notes += _guarantee_notes(model, problem)
     title = "MAR({}, {}) with Student-t errors".format(*model.order_)
-    return Summary(title, facts, notes=notes, **table)
+    errors = {name: c.errors for name, c in covariances.items()}
+    return Report(title, facts, checks, notes, errors)

@@ -1,18 +1,16 @@
 """Confidence sets for dynamic panels with fixed effects."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._base._diagnostics import ResidualDiagnostics
-from .._base._intervals import INTERVAL_METHODS
+from .._base._forecasts import PARAMETERS
 from .._base._persistence import LagEstimator
-from .._base._responses import PARAMETERS
+from .._base._report import Report
 from .._random import Stream, draw_seed, generator
 from .._search._inversion import search
-from .._summary import Summary
 from .._typing import Array, RandomState
 from ..inference._monte_carlo import MonteCarloTest
 from ..inference._runner import running
@@ -21,7 +19,6 @@ from ..inputs._options import (
     HISTORY,
     check_choice,
     check_count,
-    check_flag,
     check_integer,
     check_memory,
 )
@@ -31,10 +28,9 @@ from . import _report
 from ._diagnostics import diagnose, equal_variance_pvalue
 from ._effects import RULES
 from ._gmm import GMMProblem
+from ._method import Statistic, resolve
 from ._model import FittedPanel
-from ._options import MAX_ORDER, moments_for, statistic_for
 from ._problem import PanelProblem
-from ._process import check_initial
 
 
 class PanelARIndirectCS(LagEstimator[PanelProblem]):
@@ -138,6 +134,8 @@ class PanelARIndirectCS(LagEstimator[PanelProblem]):
     standard_errors_ : ndarray of shape (order + n_exog,)
         Conventional errors, for comparison; under ``"score"`` and GMM, clustered by unit.
         NaN if the score has no root, or GMM's minimum is on the edge of the model.
+    method_ : Method
+        What the fit did, with every option decided.
     confidence_set_ : ConfidenceSet
         The set for phi. With profile intervals it is searched on first use.
     exog_intervals_ : ndarray of shape (n_exog, 2)
@@ -210,9 +208,6 @@ class PanelARIndirectCS(LagEstimator[PanelProblem]):
     specification_pvalue_: float | None
     gmm_pvalues_: dict[str, float] | None
     units_: Array
-    scale_: float
-    residuals_: Array
-    n_observations_: int
     _model: FittedPanel
 
     def __init__(
@@ -278,33 +273,21 @@ class PanelARIndirectCS(LagEstimator[PanelProblem]):
         )
         if panel is X or not fitting:
             return panel
+        plan = resolve(vars(self), panel)
         # A start of a given size is tied to the first period.
-        is_dated = not isinstance(check_initial(self.initial), str)
-        order = check_integer(self.order, "order", 1, MAX_ORDER)
-        statistic = statistic_for(self.auxiliary, self.errors, order)
-        is_score = statistic == "score" and not self._moments(panel)
-        return usable_units(panel, 3 if is_score else 2, is_dated, order)
-
-    def _moments(self, panel: Panel) -> str | None:
-        return moments_for(self.moments, self.errors, bool(panel.feedback))
+        is_dated = not isinstance(plan.initial, str)
+        n_pairs = 3 if plan.statistic is Statistic.SCORE else 2
+        return usable_units(panel, n_pairs, is_dated, plan.order)
 
     def _pose(self, samples: list[Panel], seed: int) -> PanelProblem:
         test, alpha = self._checked_test()
-        scale = check_choice(self.unit_scale, "unit_scale", ("common", "free"))
-        moments = self._moments(samples[0])
-        pose = partial(GMMProblem, moments=moments) if moments else PanelProblem
-        return pose(
+        plan = resolve(vars(self), samples[0])
+        kind = GMMProblem if plan.statistic.is_gmm else PanelProblem
+        return kind(
             samples,
-            order=check_integer(self.order, "order", 1, MAX_ORDER),
+            plan,
             auxiliary=self.auxiliary,
             grid=self.grid,
-            initial=check_initial(self.initial),
-            free_scale=scale == "free",
-            time_effects=check_flag(self.time_effects, "time_effects"),
-            errors=self.errors,
-            interval_method=check_choice(
-                self.interval_method, "interval_method", INTERVAL_METHODS
-            ),
             test=test,
             alpha=alpha,
             horizon=check_integer(self.horizon, "horizon", 0, 2000),
@@ -318,7 +301,7 @@ class PanelARIndirectCS(LagEstimator[PanelProblem]):
             found = self._search(problem, runner)
             self.params_, self.standard_errors_ = problem.estimate(found)
             self.specification_pvalue_ = self.equal_variance_pvalue_ = None
-            if problem.statistic_name == "likelihood":
+            if problem.plan.statistic is Statistic.LIKELIHOOD:
                 checked = search(
                     problem.specification_test(), None, runner, only_best=True
                 )
@@ -331,30 +314,31 @@ class PanelARIndirectCS(LagEstimator[PanelProblem]):
         return problem
 
     def _derive(self, problem: PanelProblem) -> None:
-        panel, point, design, space = (
-            problem.panel,
-            self._point,
-            problem.design,
-            problem.space,
-        )
+        point = self._point
         model = self._model = problem.model_at(self.params_)
-        self.param_names_ = space.names + panel.exog_names
         self.params_ = np.append(point, model.coefficients)
-        self.units_, self.scale_ = panel.units, model.scale
-        self.residuals_, self.n_observations_ = (
-            model.residuals[model.used],
-            panel.n_paired,
-        )
-        self._derive_responses(space)
+        self.units_ = problem.panel.units
+        self.scale_ = model.scale
+        self.residuals_ = model.residuals[model.used]
+        self.n_observations_ = problem.panel.n_paired
         self.gmm_pvalues_ = problem.gmm_pvalues(point)
         if self.specification_pvalue_ is None:
-            assumed = problem.checks(point).assumed(
-                problem.is_robust, design.time_effects
+            checks = problem.checks(point)
+            assumed = checks.assumed(
+                problem.method.is_robust, problem.plan.time_effects
             )
             if assumed:
-                self.specification_pvalue_ = min(
-                    len(assumed) * min(assumed.values()), 1.0
-                )
+                least = min(assumed.values())
+                self.specification_pvalue_ = min(len(assumed) * least, 1.0)
+        super()._derive(problem)
+
+    def _sizes(self) -> dict[str, int]:
+        design = self._problem.design
+        return {
+            "n_observations": self.n_observations_,
+            "n_units": design.n_units,
+            "n_periods": design.n_periods,
+        }
 
     def _findings(self) -> _report.Findings:
         checks = self._problem.checks(self._point)
@@ -376,9 +360,6 @@ class PanelARIndirectCS(LagEstimator[PanelProblem]):
     def _has_fixed_columns(self) -> bool:
         """The columns of a wide panel are periods, and may be any."""
         return not self._model.panel.columns
-
-    def _past(self, history: Any = None) -> Panel:
-        return self._model.panel
 
     def _actual_and_predicted(self, sample: Panel) -> tuple[Array, Array]:
         mode, fitted = check_choice(self.history, "history", HISTORY), self._model.panel
@@ -536,14 +517,5 @@ class PanelARIndirectCS(LagEstimator[PanelProblem]):
             n_lags,
         )
 
-    def summary(self) -> Summary:
-        """Report the fit.
-
-        Returns
-        -------
-        Summary
-            Prints as text, and shows as a table in a notebook.
-        """
-        return _report.summary(
-            self, self._problem, self._findings(), self.scale_, self.exog_intervals_
-        )
+    def _report(self) -> Report:
+        return _report.report(self, self._findings())

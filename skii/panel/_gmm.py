@@ -15,6 +15,7 @@ from ..inference._descent import follow_gradient
 from ..inference._space import ExtendedSpace
 from ._design import Design
 from ._diagnostics import Checks, check_shocks
+from ._method import Statistic
 from ._misfit import GMMMisfit, expand_objective
 from ._problem import PanelProblem
 from ._process import PanelSpace
@@ -43,7 +44,9 @@ class GMMFit:
         feedback: dict[str, str],
         system: bool,
     ) -> None:
-        self.design, names, p = design, design.exog_names, design.order
+        self.design = design
+        names = design.exog_names
+        p = design.order
         self.parts = parts = design.parts(values)
         found = sources(values, p, dict(zip(names, design.all_exog)), feedback)
         #: Which parameters are the slopes of strictly exogenous regressors.
@@ -64,7 +67,8 @@ class GMMFit:
         self.moments = LinearMoments(
             independent(np.vstack([products, floor])), len(values)
         )
-        self.n_moments, self.n_params = len(self.moments.totals), len(parts) - 1
+        self.n_moments = len(self.moments.totals)
+        self.n_params = len(parts) - 1
         self._check_size()
 
     def _check_size(self) -> None:
@@ -185,20 +189,24 @@ class GMMFit:
 
 
 class GMMProblem(PanelProblem):
-    """``moments`` is ``"difference"`` or ``"system"``. ``fit`` is the first sample's."""
+    """``fit`` is the first sample's."""
 
     min_pairs = 2
 
-    def __init__(self, *panels: Any, moments: str, **options: Any) -> None:
-        self.moments, self._fits = moments, list[GMMFit]()
-        super().__init__(*panels, **options)
-        self.statistic_name, self.fit = f"{moments} GMM", self._fits[0]
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        self._fits: list[GMMFit] = []
+        super().__init__(*arguments, **options)
+        self.fit = self._fits[0]
 
-    def _fit_of(self, design: Design, values: Array, moments: str) -> GMMFit:
-        return GMMFit(design, values, self.panel.feedback, moments == "system")
+    @property
+    def is_system(self) -> bool:
+        return self.plan.statistic is Statistic.SYSTEM
+
+    def _fit_of(self, design: Design, values: Array, system: bool) -> GMMFit:
+        return GMMFit(design, values, self.panel.feedback, system)
 
     def _robust_criterion(self, values: Array) -> Criterion:
-        fit = self._fit_of(self.design, values, self.moments)
+        fit = self._fit_of(self.design, values, self.is_system)
         self._fits.append(fit)
         return SubsetScore(
             self.test, self.seed, fit.moments, fit.least, self.design.order
@@ -212,15 +220,15 @@ class GMMProblem(PanelProblem):
         return self.fit.estimate[: self.design.order]
 
     @cached_property
-    def lacks_root(self) -> bool:
-        """Whether the objective still falls where the space ends."""
-        return bool(np.isclose(self.fit.starts[0, :, None], self.fit.space.box).any())
+    def has_estimate(self) -> bool:
+        """Not if the objective still falls where the space ends."""
+        return not np.isclose(self.fit.starts[0, :, None], self.fit.space.box).any()
 
     def estimate(self, found: SearchResult | None) -> tuple[Array, Array]:
         errors = np.linalg.norm(self.fit.influence, axis=1)
-        return self.best_fit, np.full(
-            len(errors), np.nan
-        ) if self.lacks_root else errors
+        if not self.has_estimate:
+            errors[:] = np.nan
+        return self.best_fit, errors
 
     def coefficients(self, point: Array) -> Array:
         own, others = np.split(self.fit.estimate, [len(point)])
@@ -258,12 +266,13 @@ class GMMProblem(PanelProblem):
         )
 
     def _check(self, point: Array) -> Checks:
-        fit, system = self.fit, np.nan
+        fit = self.fit
+        system = np.nan
         if n_extra := fit.n_moments - fit.n_differences:
             # With no instrument to spare, the differences alone are met exactly.
             least = 0.0
             if fit.n_differences > fit.n_params:
-                least = self._fit_of(self.design, self.values[0], "difference").least
+                least = self._fit_of(self.design, self.values[0], False).least
             n_free = min(n_extra, fit.n_moments - fit.n_params)
             system = (
                 float(chdtrc(n_free, max(fit.least - least, 0))) if n_free else np.nan
@@ -276,7 +285,7 @@ class GMMProblem(PanelProblem):
         )
 
     def _serial_pvalue(self, design: Design, values: Array) -> float:
-        return self._fit_of(design, values, self.moments).serial_pvalue(2)
+        return self._fit_of(design, values, self.is_system).serial_pvalue(2)
 
     def gmm_pvalues(self, point: Array) -> dict[str, float]:
         checks = self.checks(point)
@@ -285,4 +294,4 @@ class GMMProblem(PanelProblem):
             "ar1": self.fit.serial_pvalue(1),
             "ar2": checks.serial,
         }
-        return pvalues | ({"system": checks.system} if self.moments == "system" else {})
+        return pvalues | ({"system": checks.system} if self.is_system else {})

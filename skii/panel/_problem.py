@@ -7,27 +7,24 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from .._base._problem import Problem
-from .._random import ErrorLaw
+from .._base._persistence import LagProblem
 from .._search._inversion import SearchResult
 from .._search._unit_root import unit_root_pvalue
 from .._typing import Array
-from ..auxiliary import LSDV
 from ..auxiliary._learned import train
 from ..auxiliary._lsdv import within
-from ..auxiliary._plugin import describe_auxiliary
 from ..inference._confidence_set import ConfidenceSet
 from ..inference._criterion import Criterion, Distance
 from ..inference._monte_carlo import MonteCarloTest
 from ..inference._point_test import PointTest
-from ..inputs._options import check_laws, check_memory
+from ..inputs._options import check_memory
 from ..inputs._panel import Panel
 from ..inputs._series import check_same_layout
 from ._design import Design, canonical_order
 from ._diagnostics import Checks, check_shocks, serial_pvalue
+from ._method import Plan, Statistic
 from ._misfit import PanelMisfit, ScoreMisfit
 from ._model import FittedPanel
-from ._options import is_profile, is_robust, statistic_for
 from ._process import PanelSpace, accumulate
 from ._regressors import ClusteredSlopes, critical_values, regress_at, unit_scores
 from ._statistics._distance import (
@@ -45,7 +42,7 @@ from ._statistics._residual import ResidualScore
 from ._statistics._score import RobustScore, first_minimum
 
 
-class PanelProblem(Problem[Panel]):
+class PanelProblem(LagProblem[Panel]):
     """One or more panels of one layout; ``values`` holds them in canonical order."""
 
     space: PanelSpace
@@ -56,69 +53,42 @@ class PanelProblem(Problem[Panel]):
     def __init__(
         self,
         panels: list[Panel],
+        plan: Plan,
         *,
-        order: int,
         auxiliary: Any,
         grid: Any,
-        initial: str | float,
-        free_scale: bool,
-        time_effects: bool,
-        errors: Any,
-        interval_method: str,
         test: MonteCarloTest,
         alpha: float,
         horizon: int,
         seed: int,
     ) -> None:
-        super().__init__(panels, PanelSpace(horizon, order=order), grid, seed)
+        space = PanelSpace(horizon, order=plan.order)
+        super().__init__(panels, space, plan.method, alpha, seed)
         check_same_layout([(np.isnan(p.values), p.exog) for p in panels])
-        self.panel, self.test, self.alpha, self.initial = (
-            panels[0],
-            test,
-            alpha,
-            initial,
-        )
-        self.is_robust = is_robust(errors)
+        self.plan = plan
+        self.grid = grid
+        self.test = test
+        self.panel = panels[0]
         self.exog_names = self.slope_names = self.panel.exog_names
-        laws = [ErrorLaw()] if self.is_robust else check_laws(errors, "'robust', ")
-        auxiliary = statistic_for(auxiliary, errors, order)
-        self.statistic_name = describe_auxiliary(auxiliary)
-        self.is_profile = is_profile(
-            interval_method, self.is_robust, bool(self.panel.feedback), grid is not None
-        )
-        reasons = {
-            "exog": self.exog_names,
-            "errors='robust'": self.is_robust,
-            "An order above 1": order > 1,
-            "auxiliary='score'": self.statistic_name == "score",
-        }
-        implied = [reason for reason, holds in reasons.items() if holds]
-        if implied and initial not in ("stationary", "free"):
-            raise ValueError(
-                f"{implied[0]} implies a free start, as nothing is assumed of the first "
-                "observations. Leave initial out, or pass initial='free'."
-            )
         self.order = canonical_order(self.panel)
         self.design = Design(
             self.panel.take(self.order),
-            "free" if implied else initial,
-            free_scale or self.is_robust,
-            time_effects,
-            order,
+            "free" if plan.free_start else plan.initial,
+            plan.free_scale,
+            plan.time_effects,
+            plan.order,
         )
         self.values = np.stack([panel.values[self.order] for panel in panels])
         self._checks: dict[bytes, Checks] = {}
         self._check_information()
-        self.simulations = [Simulation(self.design, law, test, seed) for law in laws]
-        draw = partial(training_panels, self.simulations[0], self.space)
-        self.auxiliary = auxiliary = train(
-            auxiliary, self.space.names, panel_features, draw
-        )
-        if self.is_robust:
+        self.simulations = [Simulation(self.design, f, test, seed) for f in plan.laws]
+        draw = partial(training_panels, self.simulations[0], space)
+        self.auxiliary = train(auxiliary, space.names, panel_features, draw)
+        if plan.method.is_robust:
             criteria = map(self._robust_criterion, self.values)
             self.tests = [self._point_test([one], True) for one in criteria]
         else:
-            self.tests = [self._test_of(auxiliary)]
+            self.tests = [self._test_of(plan.statistic)]
 
     def _robust_criterion(self, values: Array) -> Criterion:
         return RobustScore(self.test, self.seed, self.design, values)
@@ -126,10 +96,12 @@ class PanelProblem(Problem[Panel]):
     def simulate(
         self, point: Array, count: int, rng: np.random.Generator
     ) -> list[Panel]:
-        panel, (n_units, n_periods) = self.panel, self.panel.values.shape
+        panel = self.panel
+        n_units, n_periods = panel.values.shape
         shocks = self.simulations[0].law.draw(rng, (count, n_units, n_periods + 1))
-        start = "stationary" if self.initial == "free" else self.initial
-        panels, holes = accumulate(point, shocks, start), np.isnan(panel.values)
+        start = "stationary" if self.plan.initial == "free" else self.plan.initial
+        panels = accumulate(point, shocks, start)
+        holes = np.isnan(panel.values)
         return [replace(panel, values=np.where(holes, np.nan, y)) for y in panels]
 
     def distance(self) -> Distance | None:
@@ -138,7 +110,8 @@ class PanelProblem(Problem[Panel]):
     def _distance(self) -> Distance:
         criterion = self.tests[0].criteria[0]
         if not isinstance(criterion, Distance):
-            criterion = self._test_of("score" if self.is_robust else "lsdv").criteria[0]
+            statistic = Statistic.SCORE if self.method.is_robust else Statistic.LSDV
+            criterion = self._test_of(statistic).criteria[0]
         assert isinstance(criterion, Distance)
         return criterion
 
@@ -189,25 +162,25 @@ class PanelProblem(Problem[Panel]):
         space = PanelSpace(self.space.horizon, step, self.design.order)
         return PointTest(criteria, space, self.alpha)
 
-    def _test_of(self, auxiliary: Any) -> PointTest:
-        """The test that the ``auxiliary`` argument asks for."""
-        samples, first = self._centred(), self.simulations[0]
-        if auxiliary == "score":
+    def _test_of(self, statistic: Statistic) -> PointTest:
+        """Under the stated laws."""
+        samples = self._centred()
+        if statistic is Statistic.SCORE:
             return self._point_test(
                 [ResidualScore(self.test, s, samples) for s in self.simulations], True
             )
-        if auxiliary == "lsdv" or type(auxiliary) is LSDV:
-            if first.has_moments:
+        if statistic is Statistic.LSDV:
+            if self.simulations[0].has_moments:
                 return self._ratios(lsdv_forms, 2)
             return self._point_test(
                 [RecursiveLSDV(self.test, s, samples) for s in self.simulations], False
             )
-        if auxiliary == "likelihood":
+        if statistic is Statistic.LIKELIHOOD:
             ratios = [
                 PanelLikelihoodRatio(self.test, s, samples) for s in self.simulations
             ]
             return self._point_test(ratios, True)
-        plugin = panel_plugin(auxiliary, self.design)
+        plugin = panel_plugin(self.auxiliary, self.design)
         criteria = [
             PathDistance(self.test, s, plugin, samples) for s in self.simulations
         ]
@@ -229,9 +202,9 @@ class PanelProblem(Problem[Panel]):
         )
 
     def hints(self) -> Array:
-        return (
-            self._root[1][None] if self.statistic_name == "score" else super().hints()
-        )
+        if self.plan.statistic is Statistic.SCORE:
+            return self._root[1][None]
+        return super().hints()
 
     @cached_property
     def best_fit(self) -> Array:
@@ -239,16 +212,18 @@ class PanelProblem(Problem[Panel]):
         return self.space.to_points(self._root[1][None])[0]
 
     @cached_property
-    def lacks_root(self) -> bool:
-        if self.statistic_name != "score":
-            return False
-        return self._root[0].main(self.best_fit) > 1e-3
+    def has_estimate(self) -> bool:
+        """Whether the score has a root, if that is the estimate."""
+        if self.plan.statistic is not Statistic.SCORE:
+            return True
+        return not self._root[0].main(self.best_fit) > 1e-3
 
     def estimate(self, found: SearchResult | None) -> tuple[Array, Array]:
         """The estimate, and its standard errors followed by those of any regressors."""
-        design, values = self.design, self.values[0]
+        design = self.design
+        values = self.values[0]
         sensitivity = design.regression.coefficients(design.lagged(values)[1:]).T
-        if found and self.statistic_name != "score":
+        if found and self.plan.statistic is not Statistic.SCORE:
             point = found.best
             errors = self._distance().standard_errors(point, self.space.allowed)
             own = np.sqrt(np.diag(self.regress(point[None])[1][0]))
@@ -259,7 +234,7 @@ class PanelProblem(Problem[Panel]):
         others = unit_scores(design, self.residuals(point)) - sensitivity @ influence
         errors = np.linalg.norm(np.vstack([influence, others]), axis=1)
         # A standard error is that of a root.
-        return point, np.full(len(errors), np.nan) if self.lacks_root else errors
+        return point, errors if self.has_estimate else np.full(len(errors), np.nan)
 
     @cached_property
     def parts(self) -> Array:
@@ -280,7 +255,7 @@ class PanelProblem(Problem[Panel]):
         point, coefficients = np.split(params, [self.design.order])
         if not len(coefficients):
             coefficients = self.coefficients(point)
-        law = None if self.is_robust else self.simulations[0].law
+        law = None if self.method.is_robust else self.simulations[0].law
         return FittedPanel(
             self.panel, self.order, self.design, point, law, coefficients
         )
@@ -321,7 +296,7 @@ class PanelProblem(Problem[Panel]):
         return regress_at(self.design, self.values[0], points)
 
     def critical_values(self, alpha: float) -> Array:
-        if self.is_robust:
+        if self.method.is_robust:
             n = self.design.n_units
             return np.full(
                 len(self.exog_names),

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base._persistence import LagSpace
+from .._base._lag_space import LagSpace
 from .._polynomials import from_partial, to_partial
 from .._typing import Array
 from ..inference._space import correlation_axes, correlation_axis

@@ -6,7 +6,7 @@ from ..exceptions import _quiet
 from ..inputs._panel import Panel
 from ..inputs._panel_layouts import usable_units
 from ._diagnostics import Checks
-from ._options import MAX_ORDER
+from ._method import MAX_ORDER
 from ._problem import PanelProblem
 from ._statistics._instruments import shifted
 
@@ -64,7 +64,7 @@ def for_instruments(problem: PanelProblem, checks: Checks) -> str:
 def _other_options(problem: PanelProblem) -> str:
     design = problem.design
     is_left = {
-        "errors='robust'": not problem.is_robust,
+        "errors='robust'": not problem.method.is_robust,
         "initial='free'": not design.free_start,
         "time_effects=True": not design.time_effects,
         "predetermined= for a regressor that responds to the outcome": (

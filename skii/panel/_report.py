@@ -6,21 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base._diagnostics import LEVEL, format_pvalue
-from .._base._report import (
-    LEAST_REJECTED,
-    long_run_facts,
-    nearly_empty,
-    persistence_facts,
-    summarise,
-)
-from .._base._responses import DynamicEstimator
+from .._base._estimator import problem_of
+from .._base._method import LEAST_REJECTED, PROJECTION
+from .._base._persistence import LagEstimator
+from .._base._report import Report, rejection_notes
+from .._base.joint._report import LEAST_REJECTED_NOTE
 from .._search._inversion import warn_if_misspecified, warn_of_empty
-from .._summary import Summary, format_number
-from .._typing import Array
+from .._summary import format_number
 from ..exceptions import AssumptionWarning, _warn
 from ..inference._monte_carlo import is_kept
 from ._diagnostics import Checks
 from ._gmm import GMMProblem
+from ._method import Statistic
 from ._problem import PanelProblem
 from ._remedies import for_instruments, for_rejection, for_serial_correlation
 
@@ -55,8 +52,9 @@ _NO_ESTIMATE = (
 )
 _NO_ROOT = f"The corrected score has no root, {_NO_ESTIMATE}"
 _PERSISTENT = (
-    "The AR(1) test does not reject, as it should if the shocks are uncorrelated. So the model is "
-    "wrong, or its estimate is far off. Compare a fit with other lags, or with exog."
+    "A bad sign: the differenced residuals show no first-order correlation, which those of a "
+    "right model always have (Arellano-Bond AR(1)). So the model is wrong, or its estimate is far "
+    "off. Compare a fit with other lags, or with exog."
 )
 _ROBUST = (
     "Approximate for many independent units. Shocks must be serially uncorrelated; their law and "
@@ -77,8 +75,10 @@ class Findings:
 
 def _doubts(problem: PanelProblem, findings: Findings) -> list[str]:
     """What speaks against the set's coverage, each with its remedy."""
-    design, checks, doubts = problem.design, findings.checks, []
-    assumed = checks.assumed(problem.is_robust, design.time_effects)
+    design = problem.design
+    checks = findings.checks
+    doubts = []
+    assumed = checks.assumed(problem.method.is_robust, design.time_effects)
     for name, pvalue in assumed.items():
         # Every fit has the same rate of false alarms, however many of the tests apply to it.
         if pvalue <= _FALSE_ALARMS / len(assumed):
@@ -93,7 +93,7 @@ def _doubts(problem: PanelProblem, findings: Findings) -> list[str]:
             "cover far less often than it claims. Pass errors='robust', or unit_scale='free' "
             "if each unit's variance is constant."
         )
-    if problem.is_robust and design.n_units < _FEWEST_UNITS:
+    if problem.method.is_robust and design.n_units < _FEWEST_UNITS:
         doubts.append(
             f"{design.n_units} units are too few for sign flips, which need {_FEWEST_UNITS}. "
             "A stated law, as errors='normal' with initial='free', is exact for any number of "
@@ -102,31 +102,24 @@ def _doubts(problem: PanelProblem, findings: Findings) -> list[str]:
     return doubts
 
 
-def _best_pvalue(estimator: DynamicEstimator, problem: PanelProblem) -> float:
-    """The joint test's largest p-value. At a root of the score that takes no search."""
-    if problem.is_profile and not problem.lacks_root:
-        return 1.0
-    return estimator._intervals.pvalue
-
-
-def warn(
-    estimator: DynamicEstimator, problem: PanelProblem, findings: Findings
-) -> None:
-    region = estimator.confidence_set_
+def warn(estimator: LagEstimator, problem: PanelProblem, findings: Findings) -> None:
     checks = findings.checks
-    best = _best_pvalue(estimator, problem)
-    is_on_grid = not (problem.is_profile or region.is_searched)
-    if not is_kept(np.array(best), region.alpha):
-        warn_of_empty(best, region.alpha, is_on_grid, for_rejection(problem, checks))
-    elif not is_on_grid and (note := nearly_empty(best, region.alpha)):
-        _warn(f"{note} {for_rejection(problem, checks)}", AssumptionWarning)
+    alpha = problem.alpha
+    is_projected = problem.method.intervals == PROJECTION
+    is_on_grid = is_projected and not estimator.confidence_set_.is_searched
+    # The joint test cannot reject a root of its own score, so that takes no search.
+    best = 1.0
+    if is_projected or not problem.has_estimate:
+        best = estimator._intervals.region.pvalue
+    if not is_kept(np.array(best), alpha):
+        warn_of_empty(best, alpha, is_on_grid, for_rejection(problem, checks))
+    elif not is_on_grid:
+        for note in rejection_notes(best, alpha):
+            _warn(f"{note} {for_rejection(problem, checks)}", AssumptionWarning)
     pvalue = findings.specification
-    if (
-        problem.statistic_name == "likelihood"
-        and pvalue is not None
-        and pvalue <= region.alpha
-    ):
-        warn_if_misspecified(pvalue, region.alpha, for_rejection(problem, checks))
+    is_likelihood = problem.plan.statistic is Statistic.LIKELIHOOD
+    if is_likelihood and pvalue is not None and pvalue <= alpha:
+        warn_if_misspecified(pvalue, alpha, for_rejection(problem, checks))
     for doubt in _doubts(problem, findings):
         _warn(doubt, AssumptionWarning)
     # A wrong model can hide from Hansen's test at a remote point, where the variance is large.
@@ -145,11 +138,12 @@ def _gmm_notes(problem: GMMProblem, findings: Findings) -> list[str]:
         "predetermined": "free to respond to earlier shocks",
         "endogenous": "free to respond to this period's shock too (but for earlier lags)",
     }
-    notes, feedback = [], problem.panel.feedback
+    notes = []
+    feedback = problem.panel.feedback
     for role, meaning in roles.items():
         if names := [n for n in problem.exog_names if feedback.get(n, "exog") == role]:
             notes.append(f"Taken as {meaning}: {', '.join(names)}.")
-    if problem.moments == "system":
+    if problem.is_system:
         notes.append(
             "The system moments assume a stationary start: changes must be uncorrelated with "
             "the units' effects."
@@ -162,7 +156,7 @@ def _gmm_notes(problem: GMMProblem, findings: Findings) -> list[str]:
         )
     if findings.gmm["ar1"] > _USUAL_LEVEL:
         notes.append(_PERSISTENT)
-    if problem.lacks_root:
+    if not problem.has_estimate:
         return [
             *notes,
             f"The GMM objective has no minimum inside the model, {_NO_ESTIMATE}",
@@ -170,26 +164,26 @@ def _gmm_notes(problem: GMMProblem, findings: Findings) -> list[str]:
     return [*notes, "The estimate is continuously updated GMM. Report the intervals."]
 
 
-def _estimate_notes(
-    estimator: DynamicEstimator, problem: PanelProblem, findings: Findings
-) -> list[str]:
+def _estimate_notes(problem: PanelProblem, findings: Findings) -> list[str]:
     if isinstance(problem, GMMProblem):
         return _gmm_notes(problem, findings)
     notes = ["Regressors must be strictly exogenous."] if problem.exog_names else []
-    if problem.statistic_name != "score":
-        return [*notes, LEAST_REJECTED]
-    if problem.lacks_root:
+    if problem.method.estimate == LEAST_REJECTED:
+        return [*notes, LEAST_REJECTED_NOTE]
+    if not problem.has_estimate:
         return [*notes, _NO_ROOT + " That is common near a unit root."]
-    answer = "intervals" if problem.is_profile else "set"
+    answer = "set" if problem.method.intervals == PROJECTION else "intervals"
     return [
         *notes,
-        "The estimate is the root of the corrected score. Standard errors are clustered by unit, "
-        f"and fail near a unit root: report the {answer}.",
+        "The estimate is the root of the corrected score. It removes the downward bias that the "
+        "textbook fixed-effects estimate has in short panels, so it shows more persistence. "
+        f"Standard errors are clustered by unit, and fail near a unit root: report the {answer}.",
     ]
 
 
 def _test_facts(problem: PanelProblem, findings: Findings) -> list[tuple[str, str]]:
-    checks, gmm = findings.checks, findings.gmm
+    checks = findings.checks
+    gmm = findings.gmm
     tests = {
         "Specification test": findings.specification,
         "Serial correlation": None if gmm else checks.serial,
@@ -209,55 +203,34 @@ def _test_facts(problem: PanelProblem, findings: Findings) -> list[tuple[str, st
     return facts
 
 
-def summary(
-    estimator: DynamicEstimator,
-    problem: PanelProblem,
-    findings: Findings,
-    scale: float,
-    exog_intervals: Array,
-) -> Summary:
-    design, panel = problem.design, problem.panel
-    start = (
-        design.initial
-        if isinstance(design.initial, str)
-        else f"sigma_gamma = {design.initial:g}"
-    )
-    laws = " or ".join(s.law.name for s in problem.simulations)
+def report(estimator: LagEstimator[PanelProblem], findings: Findings) -> Report:
+    problem = problem_of(estimator)
+    design = problem.design
+    method = problem.method
+    start = design.initial
     facts = [
-        ("Sample", panel.describe()),
-        (
-            "Observations",
-            f"{panel.n_paired:,} ({design.n_units:,} units, {design.n_periods} periods)",
-        ),
         ("Effects", "unit and period" if design.time_effects else "unit"),
-        ("Start", start),
+        ("Start", start if isinstance(start, str) else f"sigma_gamma = {start:g}"),
         ("Unit scales", "free" if design.free_scale else "common"),
-        ("Scale", format_number(scale)),
-        *persistence_facts(estimator),
-        *long_run_facts(estimator),
-        *_test_facts(problem, findings),
-        ("Errors", "robust (sign flips)" if problem.is_robust else laws),
-        ("Statistic", problem.statistic_name),
+        ("Scale", format_number(estimator.scale_)),
     ]
     notes = _doubts(problem, findings)
-    if problem.is_robust:
+    if method.is_robust:
         notes.insert(0, _ROBUST)
-    elif design.free_scale and (design.time_effects or panel.exog_names):
+    elif not method.is_exact:
         notes.append(
             "Approximate: period effects or regressors are pooled over units whose "
-            f"scales differ. Errors are taken as independent {laws}."
+            f"scales differ. Errors are taken as independent {method.errors}."
         )
     elif not notes:
         notes.append(
-            f"Exact if the errors are independent {laws}, with start and scales as above."
+            f"Exact if the errors are independent {method.errors}, with start and scales as "
+            "above."
         )
-    kind = "model" if problem.is_profile else "confidence set"
-    return summarise(
-        estimator,
-        problem.tests[0].criteria[0],
+    kind = "confidence set" if method.intervals == PROJECTION else "model"
+    return Report(
         f"Panel AR({design.order}) {kind}",
         facts,
-        [*notes, *_estimate_notes(estimator, problem, findings)],
-        exog_intervals,
-        "nearest point" if problem.lacks_root else "estimate",
+        [*estimator._unit_root_facts(), *_test_facts(problem, findings)],
+        [*notes, *_estimate_notes(problem, findings)],
     )

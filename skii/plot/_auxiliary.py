@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base._estimator import final_estimator
 from .._base.joint._auxiliary import compare_auxiliaries
+from .._base.joint._estimator import SetEstimator
 from .._typing import Array
 from ._style import BLUE, GREY, SKY, VERMILION, Display, as_text, legend_below
 
@@ -41,7 +42,7 @@ class AuxiliaryTableDisplay(Display):
         cls, estimator: Any, *, ax: Any = None
     ) -> "AuxiliaryTableDisplay":
         """Compare the data's statistics with simulations at the estimate."""
-        names, columns = compare_auxiliaries(final_estimator(estimator))
+        names, columns = compare_auxiliaries(final_estimator(estimator, SetEstimator))
         return cls(names, columns["z"]).plot(ax)
 
     def plot(self, ax: Any = None) -> "AuxiliaryTableDisplay":

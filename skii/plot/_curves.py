@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base._estimator import final_estimator, problem_of
+from .._base.joint._estimator import SetEstimator
 from .._typing import Array, RandomState
 from ..inference import MonteCarloResult
 from ..inference._runner import running
@@ -91,7 +92,7 @@ class BindingFunctionDisplay(Display):
         and the set still not be empty. Under ``auxiliary="likelihood"`` or ``"score"``, the
         outputs are those of the model's distance.
         """
-        model = final_estimator(estimator)
+        model = final_estimator(estimator, SetEstimator)
         problem = problem_of(model)
         region, criterion = model.confidence_set_, problem.distance()
         if criterion is None:
@@ -175,7 +176,7 @@ class NullDistributionDisplay(Display):
         cls, estimator: Any, point: Any = None, *, ax: Any = None
     ) -> "NullDistributionDisplay":
         """Draw the test of ``point``, by default the estimate."""
-        model = final_estimator(estimator)
+        model = final_estimator(estimator, SetEstimator)
         point = (
             model.params_[: len(model.confidence_set_.names)]
             if point is None

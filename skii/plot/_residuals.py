@@ -8,7 +8,6 @@ from scipy.special import stdtrit
 from .._base._diagnostics import ResidualDiagnostics
 from .._base._estimator import final_estimator
 from .._typing import Array
-from ..noncausal import MixedCausalAR
 from ._style import BLUE, GREY, SKY, VERMILION, Display, as_text
 
 
@@ -50,7 +49,7 @@ class ResidualDisplay(Display):
         model = final_estimator(estimator)
         if not hasattr(model, "diagnostics"):
             raise ValueError(f"{type(model).__name__} has no residuals.")
-        df = model.df_ if isinstance(model, MixedCausalAR) else None
+        df = getattr(model, "df_", None)
         return cls(model.residuals_ / model.scale_, df, model.diagnostics(n_lags)).plot(
             ax
         )

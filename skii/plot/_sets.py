@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base._estimator import final_estimator
+from .._base.joint._estimator import SetEstimator
 from .._extras import require
 from .._typing import Array
 from ..inference import ConfidenceSet
@@ -60,7 +61,9 @@ class PValueDisplay(Display):
         cls, estimator: Any, *, name: str | None = None, ax: Any = None
     ) -> "PValueDisplay":
         """Draw the curve of a fitted estimator, or of a pipeline that ends in one."""
-        return cls(final_estimator(estimator).confidence_set_, name=name).plot(ax)
+        return cls(
+            final_estimator(estimator, SetEstimator).confidence_set_, name=name
+        ).plot(ax)
 
     def plot(self, ax: Any = None) -> "PValueDisplay":
         """Draw on ``ax``, or on a new figure."""
@@ -154,7 +157,7 @@ class ConfidenceSetDisplay(Display):
         cls, estimator: Any, *, truth: Any = None, ax: Any = None
     ) -> "ConfidenceSetDisplay":
         """Draw the set of a fitted estimator, or of a pipeline that ends in one."""
-        model = final_estimator(estimator)
+        model = final_estimator(estimator, SetEstimator)
         return cls(model.confidence_set_, estimate=_estimate(model), truth=truth).plot(
             ax
         )

@@ -5,13 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._base._estimator import final_estimator
-from .._base._responses import DynamicEstimator, past_of, response_of
+from .._base._estimator import final_estimator, problem_of
+from .._base._forecasts import Forecaster, past_of
+from .._base._responses import ResponseEstimator, response_of
 from .._typing import Array
-from ..arma import ARMAIndirectCS
 from ..inputs._options import check_alpha
-from ..noncausal import MixedCausalAR
-from ..panel import PanelARIndirectCS
 from ._style import (
     BLUE,
     CYCLE,
@@ -104,6 +102,7 @@ class ImpulseResponseDisplay(Display):
         estimator: Any,
         *,
         shock: Any = None,
+        response: Any = None,
         cumulative: bool = False,
         pointwise: bool = True,
         alpha: float | Sequence[float] | None = None,
@@ -112,26 +111,25 @@ class ImpulseResponseDisplay(Display):
     ) -> "ImpulseResponseDisplay":
         """Draw the band of a fitted estimator; ``cumulative`` sums the responses.
 
-        ``shock`` names a regressor, as in ``irf_frame``. ``pointwise`` adds each horizon's own
+        ``shock`` and ``response`` are as in ``irf_frame``. ``pointwise`` adds each horizon's own
         interval, where that is shorter than the band. ``alpha`` is by default that of the fit.
         Several, such as ``[0.32, 0.1]``, are drawn inside the band of the smallest.
         """
-        model = final_estimator(estimator)
-        if not isinstance(model, DynamicEstimator):
-            raise ValueError(
-                "This estimator has no impulse response. Compute a band with "
-                "confidence_set_.project, and pass it to ImpulseResponseDisplay."
-            )
-        alphas = _alphas(model.confidence_set_.alpha if alpha is None else alpha)
-        found = [response_of(model, shock, cumulative, a, pointwise) for a in alphas]
-        response, intervals, bands = found[0]
+        model = final_estimator(estimator, ResponseEstimator)
+        alphas = _alphas(problem_of(model).alpha if alpha is None else alpha)
+        found = [
+            response_of(model, shock, response, cumulative, a, pointwise)
+            for a in alphas
+        ]
+        curve, intervals, bands = found[0]
         # A projection's intervals are its band.
         is_band = np.array_equal(intervals, bands, equal_nan=True)
         cause = "a unit shock" if shock is None else shock
-        ylabel = f"{'cumulative ' if cumulative else ''}response to {cause}"
+        effect = "response" if response is None else f"response of {response}"
+        ylabel = f"{'cumulative ' if cumulative else ''}{effect} to {cause}"
         return cls(
             model.irf_horizons_,
-            response,
+            curve,
             bands,
             alpha=alphas[0],
             comparison=comparison,
@@ -255,25 +253,21 @@ class ForecastDisplay(Display):
         default the first. A :class:`~skii.MixedCausalAR` can forecast from another
         ``history``. ``parameters`` is as in ``forecast_interval``.
         """
-        model = final_estimator(estimator)
-        if not isinstance(model, ARMAIndirectCS | PanelARIndirectCS | MixedCausalAR):
-            raise ValueError(f"{type(model).__name__} does not forecast.")
-        if history is not None and not isinstance(model, MixedCausalAR):
-            raise ValueError("Only MixedCausalAR forecasts from another history.")
+        model = final_estimator(estimator, Forecaster)
+        sample = past_of(model, history)
         options: dict[str, Any] = {} if history is None else {"history": history}
-        sample, forecast = (
-            past_of(model, history),
-            model.forecast(steps, exog, **options),
-        )
+        forecast = model.forecast(steps, exog, **options)
         options["parameters"] = parameters
         intervals = {
             c: model.forecast_interval(steps, exog, alpha=1 - c, **options)
             for c in levels
         }
-        past, ylabel, times = sample.values, sample.target_name or "series", None
+        past = sample.values
+        ylabel = sample.target_name or "series"
+        times = None
         if sample.time_name is not None:
             times = sample.clock_times(n_past, steps)
-        if isinstance(model, PanelARIndirectCS):
+        if hasattr(model, "units_"):
             units = model.units_.tolist()
             if unit is not None and unit not in units:
                 raise ValueError(f"unit must be one of units_; got {unit!r}.")
@@ -281,7 +275,8 @@ class ForecastDisplay(Display):
             ylabel = (
                 f"{ylabel}, " if sample.target_name else ""
             ) + f"unit {units[row]}"
-            past, forecast = past[row], np.asarray(forecast)[row, -steps:].astype(float)
+            past = past[row]
+            forecast = np.asarray(forecast)[row, -steps:].astype(float)
             intervals = {coverage: ends[row] for coverage, ends in intervals.items()}
         return cls(
             past[-n_past:], forecast, intervals, ylabel=ylabel, times=times

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._base._diagnostics import format_pvalue
-from .._base._report import LEAST_REJECTED, summarise
+from .._base._report import Report
 from .._base.joint._auxiliary import IndirectEstimator, compare_auxiliaries
+from .._base.joint._report import LEAST_REJECTED_NOTE
 from .._search._inversion import warn_if_empty, warn_if_misspecified
-from .._summary import Summary
 from .._typing import Array, RandomState
 from ..exceptions import AssumptionWarning, _warn
-from ..inference._confidence_set import ConfidenceSet
 from ..inference._monte_carlo import MonteCarloTest, is_kept
 from ..inference._runner import Runner, running
 from ..inputs._options import check_flag, check_memory, check_workers
@@ -24,6 +23,7 @@ from ._sampler import Sampler, Simulator, UserSpace
 
 # The level at which a fit warns of its specification test.
 _LEVEL = 0.01
+_EXACT = "if the simulator reproduces the law of the auxiliary statistics at the true parameters."
 
 
 class IndirectCS(IndirectEstimator[IndirectProblem]):
@@ -91,6 +91,8 @@ class IndirectCS(IndirectEstimator[IndirectProblem]):
     specification_pvalue_ : float
         Small if no parameters reproduce the statistics. With ``bounds`` it is an approximate test
         of the over-identifying restrictions; on a grid, the largest p-value.
+    method_ : Method
+        What the fit did, with every option decided.
     confidence_set_ : ConfidenceSet
         The set.
     auxiliary_ : transformer
@@ -215,38 +217,22 @@ class IndirectCS(IndirectEstimator[IndirectProblem]):
         check_workers(self.n_jobs, self.verbose)
         problem = self._pose([self._read(X)], seed)
         problem.criterion.check_repeatable(problem.designs[0])
-        self.param_names_ = problem.space.names
-        if problem.is_profile:
-            best = problem.minimum_distance
-            self.params_ = best.estimate.copy()
-            self.standard_errors_, self.specification_pvalue_ = best.assess()
-            self.confidence_set_ = ConfidenceSet._deferred(
-                self.param_names_, problem.alpha
-            )
-            return problem
-        low, high = problem.designs.min(axis=0), problem.designs.max(axis=0)
-
-        def allowed(points: Array) -> Array:
-            is_within = np.all((points >= low) & (points <= high), axis=1)
-            return is_within & problem.space.allowed(points)
-
         with running(self.n_jobs, self.verbose) as runner:
-            found = problem.search(runner)
-            self.standard_errors_ = problem.criterion.standard_errors(
-                found.best, allowed, (high - low) / 2
-            )
-        self.params_ = found.best
-        self.confidence_set_, self.search_effort_ = found.confidence_set, found.effort
+            found = self._search(problem, runner)
+            self.params_, self.standard_errors_, pvalue = problem.estimate(found)
+        self.specification_pvalue_ = pvalue
         return problem
 
     def _derive(self, problem: IndirectProblem) -> None:
-        if not problem.is_profile:
+        # The fits of the first release lack it.
+        if not problem.has_bounds:
             self.specification_pvalue_ = float(self.confidence_set_.pvalues.max())
 
     def _check_fit(self) -> None:
         problem = self._problem
-        n_statistics, n_params = len(problem.criterion.observed), len(self.params_)
-        if not problem.is_profile:
+        n_statistics = len(problem.criterion.observed)
+        n_params = len(self.params_)
+        if not problem.has_bounds:
             remedy = "In several dimensions a grid is coarse: give bounds in its place."
             warn_if_empty(self.confidence_set_, True, remedy)
         elif not is_kept(np.array(self.specification_pvalue_), _LEVEL):
@@ -269,36 +255,13 @@ class IndirectCS(IndirectEstimator[IndirectProblem]):
             "auxiliary_table() has the others."
         )
 
-    def interval(
-        self, func: str | Callable[[Array], float], *, alpha: float | None = None
-    ) -> tuple[float, float]:
-        """A confidence interval for one function of the parameters.
-
-        With ``bounds`` it is a profile interval: approximate, and for one function that you
-        chose in advance. On a grid it is the projection of the set.
-
-        Parameters
-        ----------
-        func : str or callable
-            A parameter's name, or a function of one point, read by position or by name.
-        alpha : float, optional
-            One minus the coverage; by default that of the fit.
-
-        Returns
-        -------
-        (float, float)
-            The ends; NaN for the projection of an empty set.
-        """
-        if not callable(func):
-            return super().interval(func, alpha=alpha)
-        named = self._problem.space.named
-        return super().interval(lambda point: func(named(point)), alpha=alpha)
-
     def _notes_on_bounds(self) -> list[str]:
-        notes, bounds = [], self._problem.space.bounds
+        notes = []
+        bounds = self._problem.space.bounds
         assert bounds is not None
-        for name, limits in zip(self.param_names_, bounds):
-            reached = np.abs(self.interval(name) - limits) < 1e-6 * np.ptp(limits)
+        intervals = self._intervals.of_parameters
+        for name, limits, (ends,) in zip(self.param_names_, bounds, intervals):
+            reached = np.abs(ends - limits) < 1e-6 * np.ptp(limits)
             if reached.all():
                 notes.append(
                     f"The interval of {name} fills its bounds: these statistics do not "
@@ -311,37 +274,22 @@ class IndirectCS(IndirectEstimator[IndirectProblem]):
                 )
         return notes
 
-    def summary(self) -> Summary:
-        """Report the fit.
-
-        Returns
-        -------
-        Summary
-            Prints as text, and shows as a table in a notebook.
-        """
-        problem, pvalue = self._problem, self.specification_pvalue_
-        facts = [
-            ("Sample", problem.samples[0].description),
-            ("Observations", " x ".join(map(str, problem.sampler.shape))),
-            ("Auxiliary", f"{sum(problem.criterion.blocks)} statistic(s)"),
+    def _report(self) -> Report:
+        problem = self._problem
+        pvalue = self.specification_pvalue_
+        facts = [("Auxiliary", f"{sum(problem.criterion.blocks)} statistic(s)")]
+        if len(shape := problem.sampler.shape) > 1:
+            facts.insert(0, ("Shape", " x ".join(map(str, shape))))
+        is_rejected = not is_kept(np.array(pvalue), problem.alpha)
+        notes = [self._worst_statistic()] if is_rejected else []
+        if not problem.has_bounds:
+            notes += [f"Exact {_EXACT}", LEAST_REJECTED_NOTE]
+            return Report("Indirect-inference confidence set", facts, notes=notes)
+        notes += [
+            *self._notes_on_bounds(),
+            "The estimate minimises the optimally weighted distance from the mean of "
+            f"{N_PATHS} simulated samples. Standard errors are the conventional ones.",
+            f"The joint test, pvalue(point), is exact {_EXACT}",
         ]
-        exact = (
-            "if the simulator reproduces the law of the auxiliary statistics at the "
-        )
-        exact += "true parameters."
-        title, notes = (
-            "Indirect-inference confidence set",
-            [f"Exact {exact}", LEAST_REJECTED],
-        )
-        if problem.is_profile:
-            title = "Indirect inference"
-            facts.append(("Specification", format_pvalue(pvalue)))
-            notes = [
-                *self._notes_on_bounds(),
-                "The estimate minimises the optimally weighted distance from the mean of "
-                f"{N_PATHS} simulated samples. Standard errors are the conventional ones.",
-                f"The joint test, pvalue(point), is exact {exact}",
-            ]
-        if not is_kept(np.array(pvalue), problem.alpha):
-            notes.insert(0, self._worst_statistic())
-        return summarise(self, problem.criterion, title, facts, notes)
+        checks = [("Specification", format_pvalue(pvalue))]
+        return Report("Indirect inference", facts, checks, notes)

@@ -9,9 +9,11 @@ import numpy as np
 from scipy.stats import qmc
 from sklearn.base import clone
 
-from .._base._problem import Problem
+from .._base._method import LEAST_REJECTED, PROFILE, PROJECTION, Method
+from .._base.joint._problem import SetProblem
 from .._random import Stream, generator
 from .._search._grid import grid_points
+from .._search._inversion import SearchResult
 from .._typing import Array
 from ..auxiliary._learned import LearnedAuxiliary, generic_features, train
 from ..auxiliary._plugin import Plugin, one_at_a_time
@@ -25,6 +27,8 @@ from ._sampler import Sampler, UserSpace
 # Points within the bounds are drawn from so many, of which the constraint may rule out most.
 _LOG_N_CANDIDATES = 12
 _SCATTER_FOR_EACH = 16
+_FROM_BOUNDS = Method("minimum distance", "simulated", "distance", PROFILE, False)
+_ON_GRID = Method(LEAST_REJECTED, "simulated", "distance", PROJECTION, True)
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,9 @@ class Sample:
     statistics: Array | None = None
     description: str = "rows are taken in order"
 
+    def describe(self) -> str:
+        return self.description
+
 
 def _for_one_sample(auxiliary: Any) -> Any:
     if isinstance(auxiliary, LearnedAuxiliary):
@@ -42,7 +49,7 @@ def _for_one_sample(auxiliary: Any) -> Any:
     return one_at_a_time(auxiliary)
 
 
-class IndirectProblem(Problem[Sample]):
+class IndirectProblem(SetProblem[Sample]):
     """With bounds, ``grid`` is None, and the intervals are profile ones."""
 
     space: UserSpace
@@ -67,15 +74,14 @@ class IndirectProblem(Problem[Sample]):
                 "refine=True needs grid to be a dict of at most three parameters, each "
                 "with two values or more. For more, give bounds in place of grid."
             )
-        super().__init__(samples, space, None if refine else grid, seed)
-        self.sampler, self.alpha, self._grid, self._runner = (
-            sampler,
-            alpha,
-            grid,
-            runner,
-        )
-        self.is_profile = space.bounds is not None
-        self.has_one_piece = self.is_profile
+        self.has_bounds = self.has_one_piece = space.bounds is not None
+        method = _FROM_BOUNDS if self.has_bounds else _ON_GRID
+        super().__init__(samples, space, method, alpha, seed)
+        # To refine a grid is to search, with that grid as the first scan.
+        self.grid = None if refine else grid
+        self.sampler = sampler
+        self._grid = grid
+        self._runner = runner
         if not sampler.vectorized:
             auxiliary = _for_one_sample(auxiliary)
         auxiliary = train(auxiliary, space.names, generic_features, self._training)
@@ -137,8 +143,23 @@ class IndirectProblem(Problem[Sample]):
         scatter = self.space.to_coordinates(self.designs[:count])
         return MinimumDistance(self.criterion, scatter, self._runner)
 
+    def estimate(self, found: SearchResult | None) -> tuple[Array, Array, float]:
+        """The estimate, its standard errors, and the p-value of the specification test."""
+        if found is None:
+            best = self.minimum_distance
+            return best.estimate.copy(), *best.assess()
+        low = self.designs.min(axis=0)
+        high = self.designs.max(axis=0)
+
+        def allowed(points: Array) -> Array:
+            is_within = np.all((points >= low) & (points <= high), axis=1)
+            return is_within & self.space.allowed(points)
+
+        errors = self.criterion.standard_errors(found.best, allowed, (high - low) / 2)
+        return found.best, errors, float(found.confidence_set.pvalues.max())
+
     def misfit(self) -> MinimumDistance:
         return self.minimum_distance
 
     def hints(self) -> Array:
-        return self.minimum_distance.minima if self.is_profile else super().hints()
+        return self.minimum_distance.minima if self.has_bounds else super().hints()

@@ -15,7 +15,7 @@ from statsmodels.tsa.arima_process import arma_acovf
 
 from skii import ARMAIndirectCS
 from skii._base._estimator import pose
-from skii._base._problem import Problem
+from skii._base.joint._problem import SetProblem
 from skii.datasets import load_us_inflation, make_arma
 from skii.exceptions import EmptySetWarning
 from skii.model_selection import PowerSearch, band_width_score, set_volume_score
@@ -44,7 +44,7 @@ def no_search(monkeypatch):
     def refuse(*_, **__):
         raise AssertionError("The joint set was searched.")
 
-    monkeypatch.setattr(Problem, "search", refuse)
+    monkeypatch.setattr(SetProblem, "search", refuse)
 
 
 def test_lake_huron():

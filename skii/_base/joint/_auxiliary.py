@@ -6,11 +6,13 @@ import numpy as np
 
 from ..._typing import Array
 from ...auxiliary._learned import is_learned
+from ...auxiliary._plugin import warn_if_trained
 from ...exceptions import AccuracyWarning, _warn
 from ...inference._monte_carlo import MonteCarloTest
 from ...inference._runner import running
 from ...inputs._frames import labelled_frame
-from .._estimator import P, SetEstimator, problem_of
+from .._estimator import problem_of
+from ._estimator import S, SetEstimator
 
 # Identity weights all but ignore a statistic that varies this many times less than another.
 _MAX_SCALE_RATIO = 30
@@ -38,10 +40,17 @@ def compare_auxiliaries(model: SetEstimator) -> tuple[list[str], dict[str, Array
     return distance.names(), columns
 
 
-class IndirectEstimator(SetEstimator[P]):
+class IndirectEstimator(SetEstimator[S]):
     """An estimator with an ``auxiliary``."""
 
     auxiliary: Any
+
+    def _validate(self, X: Any, y: Any) -> None:
+        super()._validate(X, y)
+        warn_if_trained(self.auxiliary)
+
+    def _learned(self, problem: S) -> dict[str, Any]:
+        return {"auxiliary": problem.auxiliary} if is_learned(problem.auxiliary) else {}
 
     def _default_test(self) -> MonteCarloTest:
         """Learned statistics are predictions, whose errors differ in size and are correlated."""

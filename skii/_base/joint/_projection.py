@@ -8,7 +8,7 @@ from ..._profile._quantities import Dynamic, Linear, Quantities
 from ..._profile._wald import appended, cholesky
 from ..._typing import Array
 from ...inference._confidence_set import ConfidenceSet
-from .._problem import Problem
+from ._problem import SetProblem
 
 _MAX_POINTS = 400
 # Stands for the critical value that too few replications cannot give.
@@ -23,7 +23,7 @@ class Projection:
     probability at least 1 - alpha.
     """
 
-    def __init__(self, problem: Problem, region: ConfidenceSet) -> None:
+    def __init__(self, problem: SetProblem, region: ConfidenceSet) -> None:
         self.problem = problem
         self.n = len(region.names)
         self._fitted = region
@@ -39,6 +39,10 @@ class Projection:
         if alpha not in self._regions:
             self._regions[alpha] = self._fitted.at_level(alpha)
         return self._regions[alpha]
+
+    def pieces(self, n: int, alpha: float) -> list[list[tuple[float, float]]]:
+        region = self.region(alpha)
+        return [region.intervals(name) for name in region.names[:n]]
 
     def intervals(self, quantities: Quantities, alpha: float) -> Array:
         """Each holds for its own function; those of the set's parameters hold all at once."""
