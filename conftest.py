@@ -1,10 +1,14 @@
 """Settings for the tests and the doctests."""
 
+import os
+
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
 matplotlib.use("Agg")
+# Left to themselves, kernels would run on NumPy in most tests, and their loops go untested.
+os.environ.setdefault("SKII_NUMBA", "1")
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -3,6 +3,8 @@
 from . import auxiliary, model_selection, noncausal, panel
 from ._base._diagnostics import ResidualDiagnostics
 from ._base._method import Method
+from ._comparisons._difference import difference
+from ._comparisons._table import Comparison, compare
 from ._kernels import use_numba
 from ._migrations import _format1, _format2
 from ._storage._records import publish as _publish
@@ -19,6 +21,7 @@ __version__ = "0.3.0"
 __all__ = [
     "ARMAIndirectCS",
     "AuxiliaryEstimator",
+    "Comparison",
     "ConfidenceSet",
     "IndirectCS",
     "Method",
@@ -28,6 +31,8 @@ __all__ = [
     "PanelARIndirectCS",
     "ResidualDiagnostics",
     "Summary",
+    "compare",
+    "difference",
     "use_numba",
 ]
 

@@ -1,6 +1,5 @@
 """What ``summary()`` returns."""
 
-import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -9,7 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ._latex import latex_number, latex_text
+from ._latex import latex_text
+from ._tables import (
+    html_block,
+    html_table,
+    latex_rows,
+    latex_tabular,
+    markdown_table,
+    markdown_text,
+    plain_lines,
+)
 from .inputs._frames import make_frame
 
 _WIDTH = 78
@@ -71,7 +79,8 @@ class Summary:
         Returns
         -------
         pandas.DataFrame
-            A row for each parameter. ``lower`` and ``upper`` span all pieces of its set.
+            A row for each parameter. ``lower`` and ``upper`` span all pieces of its set. Where
+            a fit has no estimate, that column is NaN, and ``nearest point`` has ``params_``.
         """
         header, *rows = self.table
         numbers = self.numbers or {
@@ -80,34 +89,47 @@ class Summary:
         }
         return make_frame(numbers, [row[0] for row in rows])
 
-    def to_markdown(self) -> str:
-        """The whole report as Markdown.
+    def _chosen(self, labels: Sequence[str] | None) -> list[tuple[str, str]]:
+        if labels is None:
+            return self.facts
+        known = dict(self.facts)
+        labels = [labels] if isinstance(labels, str) else list(labels)
+        if unknown := [label for label in labels if label not in known]:
+            raise ValueError(f"facts must be among {list(known)}; got {unknown}.")
+        return [(label, known[label]) for label in labels]
+
+    def to_markdown(self, facts: Sequence[str] | None = None) -> str:
+        """The report as Markdown.
+
+        Parameters
+        ----------
+        facts : list of str, optional
+            As in :meth:`to_latex`.
 
         Returns
         -------
         str
             Two pipe tables and the notes, with names escaped.
         """
-
-        def text(cell: str) -> str:
-            return re.sub(r"([\\`*_|$<>\[\]~&#])", r"\\\1", " ".join(cell.split()))
-
-        def table(header: Sequence[str], *rows: Sequence[str], align: str) -> str:
-            lines = [map(text, header), [":--", *[align] * (len(header) - 1)]]
-            lines += [map(text, row) for row in rows]
-            return "\n".join(f"| {' | '.join(line)} |" for line in lines)
-
+        header, *rows = self.table
+        chosen = self._chosen(facts)
         parts = [
-            f"**{text(self.title)}**",
-            table(*self.table, align="--:"),
-            text(self.caption),
-            table(["", ""], *self.facts, align=":--"),
-            *map(text, self.notes),
+            f"**{markdown_text(self.title)}**",
+            markdown_table(header, rows),
+            markdown_text(self.caption),
+            markdown_table(["", ""], chosen, ":--") if chosen else "",
+            *map(markdown_text, self.notes),
         ]
         return "\n\n".join(filter(None, parts)) + "\n"
 
-    def to_latex(self) -> str:
-        """The whole report as a LaTeX table that needs no package.
+    def to_latex(self, facts: Sequence[str] | None = None) -> str:
+        """The report as a LaTeX table that needs no package.
+
+        Parameters
+        ----------
+        facts : list of str, optional
+            The rows to show under the coefficients, by their printed labels and in that
+            order, such as ``["Observations", "AR sum"]``. By default all.
 
         Returns
         -------
@@ -115,44 +137,23 @@ class Summary:
             A ``table`` environment, with names escaped. Greek letters and common symbols
             become mathematics; other scripts stay as they are, with a warning.
         """
-
-        def rows(
-            cells: Iterable[Sequence[str]], escape: Any = latex_number
-        ) -> list[str]:
-            lines = ([latex_text(name), *map(escape, rest)] for name, *rest in cells)
-            return [" & ".join(line) + r" \\" for line in lines]
-
-        header, *body = self.table
-        return "\n".join(
-            [
-                r"\begin{table}[htbp]",
-                rf"\centering\caption{{{latex_text(self.title)}}}\smallskip",
-                rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}",
-                *(
-                    r"\hline",
-                    *rows([header], latex_text),
-                    r"\hline",
-                    *rows(body),
-                    r"\hline",
-                ),
-                r"\end{tabular}\par\smallskip\footnotesize",
-                rf"{latex_text(self.caption)}\par\medskip",
-                r"\begin{tabular}{lp{0.6\linewidth}}",
-                *rows(self.facts),
-                r"\end{tabular}\par\medskip",
-                rf"\parbox{{0.9\linewidth}}{{{latex_text(' '.join(self.notes))}}}",
-                r"\end{table}",
-                "",
-            ]
-        )
+        header, *rows = self.table
+        lines = [
+            r"\begin{table}[htbp]",
+            rf"\centering\caption{{{latex_text(self.title)}}}\smallskip",
+            *latex_tabular(header, rows),
+            rf"\par\smallskip\footnotesize {latex_text(self.caption)}\par\medskip",
+            r"\begin{tabular}{lp{0.6\linewidth}}",
+            *latex_rows(self._chosen(facts)),
+            r"\end{tabular}\par\medskip",
+            rf"\parbox{{0.9\linewidth}}{{{latex_text(' '.join(self.notes))}}}",
+            r"\end{table}",
+        ]
+        return "\n".join(lines) + "\n"
 
     def __repr__(self) -> str:
         label = max(len(name) for name, _ in self.facts) + 2
-        widths = [max(map(len, column)) for column in zip(*self.table)]
-        lines = [self.title, "=" * _WIDTH]
-        for name, *cells in self.table:
-            padded = [cell.rjust(width) for cell, width in zip(cells, widths[1:])]
-            lines.append("  ".join([name.ljust(widths[0]), *padded]).rstrip())
+        lines = [self.title, "=" * _WIDTH, *plain_lines(self.table)]
         lines += [*textwrap.wrap(self.caption, _WIDTH), "-" * _WIDTH]
         lines += [
             textwrap.fill(
@@ -168,17 +169,11 @@ class Summary:
         return text in repr(self)
 
     def _repr_html_(self) -> str:
-        def row(cells: Sequence[str], tag: str) -> str:
-            inner = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells)
-            return f"<tr>{inner}</tr>"
-
-        facts = "".join(row(fact, "td") for fact in self.facts)
-        body = "".join(row(cells, "td") for cells in self.table[1:])
-        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
-        # The classes keep a notebook from reading text between dollar signs as mathematics.
-        return (
-            '<div class="tex2jax_ignore mathjax_ignore">'
-            f"<h4>{escape(self.title)}</h4>"
-            f"<table>{row(self.table[0], 'th')}{body}</table>"
-            f"<p>{escape(self.caption)}</p><table>{facts}</table>{notes}</div>"
+        header, *rows = self.table
+        return html_block(
+            f"<h4>{escape(self.title)}</h4>",
+            html_table(header, rows),
+            f"<p>{escape(self.caption)}</p>",
+            html_table([], self.facts),
+            *(f"<p>{escape(note)}</p>" for note in self.notes),
         )

@@ -1,5 +1,6 @@
 """What importing the package needs, and how its parts depend on each other."""
 
+import ast
 import re
 import subprocess
 import sys
@@ -14,8 +15,19 @@ from .stored.interface import interface
 
 STORED = Path(__file__).parent / "stored"
 
-LAYERS = ["inputs", "auxiliary", "inference", "_search", "_profile", "_base"]
-LAYERS += ["arma", "panel", "noncausal", "simulator"]
+# Each folder or module imports only from earlier rows.
+LAYERS = [
+    ["_typing", "_extras", "exceptions"],
+    ["_chunks", "_kernels", "_latex", "_random"],
+    ["_polynomials", "_tables", "inputs"],
+    ["_storage", "_summary", "auxiliary"],
+    ["inference"],
+    ["_profile", "_search"],
+    ["_base"],
+    ["_comparisons", "arma", "noncausal", "panel", "simulator"],
+    ["_migrations", "datasets", "model_selection"],
+    ["plot"],
+]
 # Defaults of 0.1.0 that are now None or "auto", which mean the same for the calls that it took.
 RESPELT = {
     "skii.ARMAIndirectCS.__init__(auxiliary='average')",
@@ -55,29 +67,31 @@ for call in (*calls, skii.use_numba(True).__enter__):
 
 def imports():
     """For each module, the modules and packages of skii that it imports."""
-    root, graph = Path(skii.__file__).parent, {}
-    for path in root.rglob("_[a-z]*.py"):
-        found = re.findall(
-            r"^\s*from (\.+)([\w.]+) import", path.read_text("utf-8"), re.M
-        )
-        graph[path.relative_to(root).with_suffix("")] = {
-            path.parents[len(dots) - 1].joinpath(*name.split(".")).relative_to(root)
-            for dots, name in found
-        }
+    root = Path(skii.__file__).parent
+    graph = {}
+    for path in root.rglob("*.py"):
+        used = graph[path.relative_to(root).with_suffix("")] = set()
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                folder = path.parents[node.level - 1].relative_to(root)
+                names = [node.module] if node.module else [a.name for a in node.names]
+                used.update(folder.joinpath(*name.split(".")) for name in names)
+    del graph[Path("__init__")]
     return graph
 
 
-@pytest.mark.parametrize("place", range(len(LAYERS)), ids=LAYERS)
-def test_a_folder_imports_no_later_one_and_no_other_model(place):
-    used = {
-        other.parts[0]
-        for path, others in imports().items()
-        if path.parts[0] == LAYERS[place]
+def test_every_folder_imports_only_from_earlier_layers():
+    rows = {name: k for k, row in enumerate(LAYERS) for name in row}
+    graph = imports()
+    assert {path.parts[0] for path in graph} == set(rows)
+    upward = [
+        f"{path} imports {other}"
+        for path, others in graph.items()
         for other in others
-    }
-    barred = {*LAYERS[place:], *LAYERS[-4:]} - {LAYERS[place]}
-    assert used
-    assert not used & barred
+        if other.parts[0] != path.parts[0]
+        and rows[other.parts[0]] >= rows[path.parts[0]]
+    ]
+    assert not upward
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special, stats
 
+from .._chunks import chunks
 from .._random import ErrorLaw, Stream, generator
 from .._typing import Array
 from ..inference._monte_carlo import single_result
@@ -91,9 +92,10 @@ def shape_pvalue(
     residuals: Array, draw: Callable[[np.random.Generator, int], Array], seed: int
 ) -> float:
     """A Monte Carlo test of the skewness and kurtosis against ``draw(rng, count)`` samples."""
-    n, rng = len(residuals), generator(seed, Stream.DIAGNOSTIC)
-    count, step = (999 if n <= 2000 else 249), max(200_000 // n, 1)
-    draws = (draw(rng, min(step, count - k)) for k in range(0, count, step))
+    n = len(residuals)
+    rng = generator(seed, Stream.DIAGNOSTIC)
+    parts = chunks(999 if n <= 2000 else 249, 200_000 // n)
+    draws = (draw(rng, part.stop - part.start) for part in parts)
     with np.errstate(all="ignore"):
         standard = residuals[None] / np.abs(residuals).max()
         shapes = np.vstack([_shape(standard), *map(_shape, draws)])

@@ -49,6 +49,11 @@ class Results:
     measures: Sequence[Measure]
     sizes: dict[str, int]
 
+    @property
+    def sets(self) -> list[Pieces | None]:
+        """One entry for each parameter."""
+        return [*self.pieces, *[None] * (len(self.names) - len(self.pieces))]
+
 
 @dataclass(frozen=True)
 class Report:
@@ -68,7 +73,7 @@ def method_facts(method: Method) -> Facts:
         ("Errors", method.errors),
         ("Joint test", method.test or "none"),
         ("Intervals", method.intervals),
-        ("Exact", "under the assumptions" if method.is_exact else "no"),
+        ("Exact", "yes, if as assumed" if method.is_exact else "no"),
     ]
 
 
@@ -83,8 +88,7 @@ def summarise(
     heading, caption = _KINDS[problem.method.intervals]
     centre = "estimate" if problem.has_estimate else "nearest point"
     columns = {centre: results.params, **(own.errors or {"std. error": errors})}
-    missing = len(results.names) - len(results.pieces)
-    sets = [*results.pieces, *[None] * missing]
+    sets = results.sets
     table = [["", *columns, f"{100 * (1 - problem.alpha):g}% {heading}"]]
     for name, pieces, *values in zip(results.names, sets, *columns.values()):
         shown = "" if pieces is None else format_intervals(pieces)

@@ -12,7 +12,7 @@ from ._lanes import (
     store,
     vectors,
 )
-from ._switch import compiled, numba_is_used, numba_is_wanted, prefer_numba, use_numba
+from ._switch import compiled, numba_choice, numba_is_used, prefer_numba, use_numba
 
 __all__ = [
     "LANES",
@@ -23,7 +23,7 @@ __all__ = [
     "if_less",
     "load",
     "numba_is_used",
-    "numba_is_wanted",
+    "numba_choice",
     "prefer_numba",
     "root",
     "spread",

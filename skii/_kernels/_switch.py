@@ -2,12 +2,15 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterator
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, update_wrapper
+from functools import cache, cached_property, update_wrapper
 from hashlib import sha256
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any, TypeVar, cast
@@ -19,19 +22,24 @@ from .._extras import require
 _F = TypeVar("_F", bound=Callable[..., Any])
 _ENABLED: ContextVar[bool | None] = ContextVar("use_numba", default=None)
 _LOG = logging.getLogger("skii")
+# About how many seconds a kernel takes to compile. Once it has spent as long on NumPy it is
+# compiled, so no job takes much over twice as long as with the better choice in hindsight.
+_COMPILE_SECONDS = 1.5
 
 
 @contextmanager
 def use_numba(enabled: bool) -> Iterator[None]:
     """Switch the compiled kernels on or off inside a ``with`` block.
 
-    They are on by default when numba is installed, unless the environment
-    variable ``SKII_NUMBA`` is ``0``. P-values are the same either way.
+    By default, if numba is installed, a kernel is compiled once its work repays that, and
+    comes from the cache on disk from then on. The environment variable ``SKII_NUMBA`` can be
+    ``0`` or ``1`` in place of this function. P-values are the same either way, and other
+    results can differ in their last digits.
 
     Parameters
     ----------
     enabled : bool
-        False runs on NumPy alone. True needs the ``fast`` extra.
+        False runs on NumPy alone. True compiles at once, and needs the ``fast`` extra.
 
     Examples
     --------
@@ -48,7 +56,7 @@ def use_numba(enabled: bool) -> Iterator[None]:
 
 
 @contextmanager
-def prefer_numba(enabled: bool) -> Iterator[None]:
+def prefer_numba(enabled: bool | None) -> Iterator[None]:
     """Carry the caller's choice to a worker, which may lack numba."""
     token = _ENABLED.set(enabled)
     try:
@@ -57,10 +65,12 @@ def prefer_numba(enabled: bool) -> Iterator[None]:
         _ENABLED.reset(token)
 
 
-def numba_is_wanted() -> bool:
-    """The switch's position, whether or not numba can be loaded."""
+def numba_choice() -> bool | None:
+    """The switch's position, whether or not numba can be loaded; None if it was not set."""
     enabled = _ENABLED.get()
-    return os.environ.get("SKII_NUMBA", "1") != "0" if enabled is None else enabled
+    if enabled is None and (variable := os.environ.get("SKII_NUMBA")):
+        return variable != "0"
+    return enabled
 
 
 @cache
@@ -76,8 +86,17 @@ def _numba() -> Any:
         return None
 
 
+@cache
+def _is_installed() -> bool:
+    try:
+        return find_spec("numba") is not None
+    except ImportError:
+        return False
+
+
 def numba_is_used() -> bool:
-    return numba_is_wanted() and _numba() is not None
+    """Whether kernels are compiled, now or once that pays. This does not import numba."""
+    return numba_choice() is not False and _is_installed()
 
 
 @cache
@@ -129,36 +148,84 @@ def compiled(
     ``unless`` tells from the arguments when NumPy's matrix routines are the faster.
     Arrays are passed in C order, so one that is written to must already be in it.
     """
-    liberties = {"contract", "reassoc"} if sums else {"contract"}
-    options = {"error_model": "numpy", "fastmath": liberties}
-    # What is left to try: with a cache on disk, which may not be writable, and without.
-    caches = [True, False]
-
-    @cache
-    def dispatcher(on_disk: bool) -> Callable[..., Any]:
-        for helper in helpers:
-            _register(helper)
-        return _numba().njit(cache=on_disk, nogil=True, **options)(
-            _stamped(loops) if on_disk else loops
-        )
 
     def decorate(twin: _F) -> _F:
+        kernel = _Kernel(loops, helpers, sums, twin)
+
         def run(*arguments: Any) -> Any:
-            is_used = numba_is_used() and not (unless and unless(*arguments))
-            for on_disk in tuple(caches) if is_used else ():
-                try:
-                    return dispatcher(on_disk)(*map(_in_c_order, arguments))
-                except MemoryError:
-                    raise
-                except Exception as error:
-                    caches[:] = [False] if on_disk else []
-                    if not on_disk:
-                        _LOG.warning("%s runs on NumPy: %s", twin.__name__, error)
-            return twin(*arguments)
+            if not numba_is_used() or (unless and unless(*arguments)):
+                return twin(*arguments)
+            return kernel(*arguments)
 
         return cast(_F, update_wrapper(run, twin))
 
     return decorate
+
+
+class _Kernel:
+    """Compiled ``loops``, with the NumPy ``twin`` that runs until they pay, or if they fail."""
+
+    def __init__(
+        self,
+        loops: Callable[..., Any],
+        helpers: Sequence[Callable[..., Any]],
+        sums: bool,
+        twin: Callable[..., Any],
+    ) -> None:
+        self.loops = loops
+        self.helpers = helpers
+        self.liberties = {"contract", "reassoc"} if sums else {"contract"}
+        self.twin = twin
+        self.seconds_on_numpy = 0.0
+        #: What is left to try: with a cache on disk, which may not be writable, and without.
+        self.caches = [True, False]
+        self.dispatcher = cache(self._dispatcher)
+
+    def _dispatcher(self, on_disk: bool) -> Any:
+        for helper in self.helpers:
+            _register(helper)
+        jit = _numba().njit(
+            cache=on_disk, nogil=True, error_model="numpy", fastmath=self.liberties
+        )
+        return jit(_stamped(self.loops) if on_disk else self.loops)
+
+    @cached_property
+    def is_cached(self) -> bool:
+        """Found without numba where that can be done: to import it costs more than a small fit."""
+        source = Path(self.loops.__code__.co_filename).parent
+        folder = os.environ.get("NUMBA_CACHE_DIR")
+        if not folder and os.access(source, os.W_OK):
+            folder = str(source / "__pycache__")
+        elif not folder:
+            try:
+                folder = str(self.dispatcher(True).stats.cache_path)
+            except (AttributeError, RuntimeError):
+                # There is no numba, or no folder that it can write to.
+                return False
+        name = _stamped(self.loops).__qualname__
+        version = "py{}{}".format(*sys.version_info)
+        return any(Path(folder).rglob(f"*.{name}-*.{version}*.nbi"))
+
+    def __call__(self, *arguments: Any) -> Any:
+        has_paid = self.seconds_on_numpy > _COMPILE_SECONDS
+        if numba_choice() or has_paid or self.is_cached:
+            return self._compiled(*arguments)
+        start = time.perf_counter()
+        result = self.twin(*arguments)
+        self.seconds_on_numpy += time.perf_counter() - start
+        return result
+
+    def _compiled(self, *arguments: Any) -> Any:
+        for on_disk in tuple(self.caches) if _numba() else ():
+            try:
+                return self.dispatcher(on_disk)(*map(_in_c_order, arguments))
+            except MemoryError:
+                raise
+            except Exception as error:
+                self.caches = [False] if on_disk else []
+                if not on_disk:
+                    _LOG.warning("%s runs on NumPy: %s", self.twin.__name__, error)
+        return self.twin(*arguments)
 
 
 def _in_c_order(argument: Any) -> Any:

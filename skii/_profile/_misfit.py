@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from .._chunks import chunks, in_chunks
 from .._typing import Array
 from ..inference._space import Space
 
@@ -57,20 +58,18 @@ class Misfit(ABC):
         return self.evaluate(points)[0]
 
     def __call__(self, coordinates: Array) -> Array:
-        points = self.space.to_points(coordinates)
-        size = self.chunk_size
-        parts = (points[k : k + size] for k in range(0, len(points), size))
-        return np.concatenate([*map(self.values, parts)])
+        return in_chunks(
+            self.values, self.space.to_points(coordinates), self.chunk_size
+        )
 
     def expand(self, coordinates: Array) -> tuple[Array, Array]:
         """m and H such that a step p adds about m'p + p'Hp to each point's misfit."""
         around, steps = neighbours(coordinates, self.space.box)
         n = coordinates.shape[1]
-        size = max(self.chunk_size // (n + 1), 1)
         slopes = []
         curvatures = []
-        for k in range(0, len(around), size):
-            points = self.space.to_points(around[k : k + size].reshape(-1, n))
+        for part in chunks(len(around), self.chunk_size // (n + 1)):
+            points = self.space.to_points(around[part].reshape(-1, n))
             values, residuals = self.evaluate(points)
             values = values.reshape(-1, n + 1)
             residuals = residuals.reshape(len(values), n + 1, -1)

@@ -13,6 +13,7 @@ from scipy.special import chdtr, chdtri
 
 from .._random import Stream, generator
 from .._typing import Array
+from ..inference._descent import SAME, best_first
 from ..inference._monte_carlo import is_kept
 from ..inference._runner import running
 from ._ascent import Candidates, Surface, descend, directions, root_inverse
@@ -21,18 +22,13 @@ from ._piece import Piece, values_at
 from ._quantities import Dynamic, Quantities
 
 _N_DIRECTIONS = 1000
-# Local minima are the same if they are this near in every coordinate.
-_SAME = 0.01
 
 
 def local_minima(misfit: Misfit, box: Array, starts: Array) -> Candidates:
     """The distinct ones in ``box``, the least first."""
     with np.errstate(all="ignore"):
         found = descend(Surface(misfit, box), starts)
-    found = found[np.argsort(found.misfits, kind="stable")]
-    gaps = np.abs(found.coordinates[:, None] - found.coordinates)
-    is_same = gaps.max(axis=2, initial=0) < _SAME
-    return found[~np.tril(is_same, -1).any(axis=1)]
+    return found[best_first(found.coordinates, found.misfits, SAME)]
 
 
 def sup_t_level(loadings: Array, alpha: float) -> float:

@@ -2,10 +2,10 @@
 
 import numpy as np
 from scipy.signal import lfilter
-from scipy.stats import qmc
 
+from .._chunks import in_chunks
 from .._typing import Array
-from ..inference._descent import Objective, descend
+from ..inference._descent import SAME, Objective, best_first, descend, scattered
 from ._kernels._inverse import Data, Inverse
 from ._kernels._weights import DF, projector, reweight
 from ._kernels._whitening import forms
@@ -20,10 +20,7 @@ def in_batches(
     function: Objective, points: Array, space: ARMASpace, data: Data
 ) -> Array:
     width = 3 + data.values.shape[1] + max(2 * points.shape[1], *space.order.lags)
-    step = max(_FLOATS_IN_BATCH // (len(data.values) * width), 1)
-    return np.concatenate(
-        [function(points[k : k + step]) for k in range(0, len(points), step)]
-    )
+    return in_chunks(function, points, _FLOATS_IN_BATCH // (len(data.values) * width))
 
 
 def deviance(points: Array, space: ARMASpace, data: Data) -> Array:
@@ -40,29 +37,27 @@ def likelihood_maxima(
     space: ARMASpace, data: Data, hints: Array, n_starts: int = N_STARTS
 ) -> Array:
     """Search coordinates of local maxima, highest first."""
-    n_params, (low, high) = len(space.names), space.box.T
-    shares = qmc.Halton(n_params, scramble=False).random(16 * n_params + 1)[1:]
-    starts = np.clip(np.vstack([hints, -np.cos(np.pi * shares)]), low, high)
-    starts = starts[
-        np.argsort(deviance(space.to_points(starts), space, data), kind="stable")
-    ]
+
+    def misfit(coordinates: Array) -> Array:
+        return deviance(space.to_points(coordinates), space, data)
+
+    n_params = len(space.names)
+    starts = np.vstack([hints, scattered(n_params, 16 * n_params)])
+    starts = np.clip(starts, *space.box.T)
+    starts = starts[np.argsort(misfit(starts), kind="stable")]
     chosen = starts[:1]
     # An autoregression has one maximum.
     while space.order.lags[1] and len(chosen) < n_starts:
         apart = np.abs(starts[:, None] - chosen).max(axis=2).min(axis=1) > 0.4
         chosen = np.vstack([chosen, starts[np.argmax(apart)]])
-    level = deviance(space.to_points(starts[:1]), space, data)
+    level = misfit(starts[:1])
     maxima = np.array(
         [
             descend(lambda at: deviance(at, space, data) - level, x, space)
             for x in chosen
         ]
     )
-    maxima = maxima[
-        np.argsort(deviance(space.to_points(maxima), space, data), kind="stable")
-    ]
-    repeats = np.abs(maxima[:, None] - maxima).max(axis=2) < 0.01
-    return maxima[~np.tril(repeats, -1).any(axis=1)]
+    return maxima[best_first(maxima, misfit(maxima), SAME)]
 
 
 def score_values(

@@ -14,12 +14,12 @@ from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtri
-from scipy.stats import qmc
 
 from .._profile._misfit import Misfit, neighbours
 from .._profile._profile import local_minima
 from .._profile._wald import appended, wald_roots
 from .._typing import Array
+from ..inference._descent import scattered
 from ._kernels._inverse import Data, Inverse
 from ._kernels._weights import DF, reweight, two_way_volatility
 from ._process import MANY_LAGS
@@ -116,8 +116,7 @@ class ARMAMisfit(Misfit):
         # An autoregression has one minimum.
         if not self.space.order.lags[1]:
             return self.maxima[:0]
-        shares = qmc.Halton(n, scramble=False).random(_STARTS_FOR_EACH * n + 1)[1:]
-        return np.vstack([self.maxima, -np.cos(np.pi * shares)])
+        return np.vstack([self.maxima, scattered(n, _STARTS_FOR_EACH * n)])
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
         residuals, log_determinant = self._residuals(points)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._chunks import chunks
 from .._storage._origin import Origin
 from .._storage._records import Stored
 from .._summary import format_intervals
@@ -202,9 +203,9 @@ class ConfidenceSet(Stored):
                 return np.full((*func(self.points[:1].copy()).shape[1:], 2), np.nan)
         inside = self.points[self.accepted]
         lows, highs = [], []
-        step = max(_FLOATS_IN_BLOCK // max(func(inside[:1].copy()).size, 1), 1)
-        for start in range(0, len(inside), step):
-            values = func(inside[start : start + step])
+        width = max(func(inside[:1].copy()).size, 1)
+        for part in chunks(len(inside), _FLOATS_IN_BLOCK // width):
+            values = func(inside[part])
             if np.isnan(values).any():
                 raise ValueError(
                     "The function is NaN at some point of the set, or fails, so it has no "

@@ -1,15 +1,32 @@
-"""A local minimum of a function that is cheap for many points at once."""
+"""Local minima of a function that is cheap for many points at once."""
 
 from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.stats import qmc
 
 from .._typing import Array
 from ._space import Space
 
 Objective = Callable[[Array], Array]
 _STEP = 1e-6
+#: Local minima are the same if they are this near in every search coordinate.
+SAME = 0.01
+
+
+def scattered(n_params: int, count: int) -> Array:
+    """Starts that fill the box from -1 to 1 evenly, but are denser toward its ends."""
+    shares = qmc.Halton(n_params, scramble=False).random(count + 1)[1:]
+    return -np.cos(np.pi * shares)
+
+
+def best_first(coordinates: Array, misfits: Array, nearness: Array | float) -> Array:
+    """The rows in order of their misfit, less those within ``nearness`` of a better one."""
+    order = np.argsort(misfits, kind="stable")
+    gaps = np.abs(coordinates[order, None] - coordinates[order])
+    is_same = np.all(gaps < nearness, axis=2)
+    return order[~np.tril(is_same, -1).any(axis=1)]
 
 
 def descend(

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import numba_is_wanted, prefer_numba
+from .._chunks import in_chunks
+from .._kernels import numba_choice, prefer_numba
 from .._typing import Array
 from ..exceptions import AccuracyWarning, _warn
 from ._criterion import Criterion
@@ -46,7 +47,7 @@ def _statistics(
 
 
 def _test_chunk(
-    criterion: Criterion, points: Array, alpha: float | None, compiled: bool
+    criterion: Criterion, points: Array, alpha: float | None, compiled: bool | None
 ) -> Array:
     """The fields of an Outcome, stacked. Without ``alpha`` those that steer are zero."""
     with prefer_numba(compiled), one_blas_thread(), np.errstate(all="ignore"):
@@ -91,7 +92,7 @@ class PointTest:
     def evaluate(self, points: Array, runner: Runner, steer: bool = False) -> Outcome:
         """``steer`` asks for the excess too, which only a search needs."""
         chunks = _chunks(self.criteria[0], points)
-        compiled = numba_is_wanted()
+        compiled = numba_choice()
         tasks = [
             (criterion, points[chunk], self.alpha if steer else None, compiled)
             for criterion in self.criteria
@@ -114,13 +115,8 @@ class PointTest:
     def observe(self, points: Array) -> Array:
         """The first sample's statistic, if the criteria can give it without simulating."""
         criterion = self.criteria[0]
-        step = 4 * criterion.chunk_size
         with np.errstate(all="ignore"):
-            parts = [
-                criterion.observe(points[k : k + step])
-                for k in range(0, len(points), step)
-            ]
-        return np.concatenate(parts)[:, 0]
+            return in_chunks(criterion.observe, points, 4 * criterion.chunk_size)[:, 0]
 
     def pvalues(self, points: Any, n_jobs: int | None = None) -> Array:
         """P-values of the first sample at points that a user gave."""

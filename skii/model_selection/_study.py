@@ -9,7 +9,7 @@ from sklearn.base import clone
 
 from .._base._estimator import pose
 from .._base.joint._estimator import SetEstimator
-from .._kernels import numba_is_wanted, prefer_numba
+from .._kernels import numba_choice, prefer_numba
 from .._random import Stream, draw_seed, generator
 from .._typing import Array, RandomState
 from ..auxiliary._learned import is_learned
@@ -63,7 +63,7 @@ class RejectionRates:
 
 
 def _test_batch(
-    estimator: Any, samples: list[Any], points: Any, seed: int, compiled: bool
+    estimator: Any, samples: list[Any], points: Any, seed: int, compiled: bool | None
 ) -> tuple[Array, Array]:
     """P-values and failures of shape (n_points, n_samples)."""
     # The caller has met any warning about the options, which would repeat here.
@@ -150,7 +150,7 @@ def rejection_rates(
     )
     batches = np.array_split(np.arange(len(samples)), count)
     seeds = generator(seed, Stream.STUDY).integers(2**63, size=count).tolist()
-    compiled = numba_is_wanted()
+    compiled = numba_choice()
     tasks = [
         (estimator, [samples[k] for k in batch], points, own_seed, compiled)
         for batch, own_seed in zip(batches, seeds)

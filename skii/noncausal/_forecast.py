@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
+from .._chunks import chunks
 from .._random import Stream, generator
 from .._typing import Array
 from ..exceptions import AccuracyWarning, _warn
@@ -184,10 +185,9 @@ class MARModel:
         before, after = margins(self.lag, self.lead)
         forcing = np.pad(drive - self.mean_drive, (before, after))
         series = np.empty((count, len(drive)))
-        step = max(1_000_000 // len(forcing), 1)
-        for start in range(0, count, step):
-            shocks = self.scale * draw((min(step, count - start), len(forcing)))
-            series[start : start + step] = solve(self.lag, self.lead, forcing + shocks)[
+        for part in chunks(count, 1_000_000 // len(forcing)):
+            shocks = self.scale * draw((part.stop - part.start, len(forcing)))
+            series[part] = solve(self.lag, self.lead, forcing + shocks)[
                 :, before:-after
             ]
         return self.level + series

@@ -5,6 +5,7 @@ from itertools import combinations, islice
 
 import numpy as np
 
+from .._chunks import chunks
 from .._polynomials import to_partial
 from .._typing import Array
 from ._likelihood import Likelihood
@@ -93,8 +94,7 @@ def _starts(likelihood: Likelihood, df: float | None) -> Array:
 
 
 def _batches(count: int, n_rows: int) -> list[slice]:
-    step = max(_FLOATS_IN_BATCH // n_rows, 1)
-    return [slice(start, start + step) for start in range(0, count, step)]
+    return chunks(count, _FLOATS_IN_BATCH // n_rows)
 
 
 class _Objective:

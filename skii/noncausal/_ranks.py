@@ -10,6 +10,7 @@ within it is what tells a lag from a lead. There is one null distribution for al
 import numpy as np
 from scipy.special import stdtrit
 
+from .._chunks import chunks
 from .._random import Stream, generator
 from .._typing import Array
 from ..inference._criterion import Criterion
@@ -58,8 +59,7 @@ class RankCriterion(Criterion):
         return len(self.starts) * total / (1 - self.overlap**2)
 
     def _blocks(self, count: int) -> list[slice]:
-        step = max(_FLOATS_IN_BLOCK // len(self.starts), 1)
-        return [slice(k, min(k + step, count)) for k in range(0, count, step)]
+        return chunks(count, _FLOATS_IN_BLOCK // len(self.starts))
 
     def _draw(self) -> tuple[Array, Array, Array]:
         rng = generator(self.seed, Stream.REPLICATION)

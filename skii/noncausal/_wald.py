@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import chdtrc, chdtri, ndtri
 from scipy.stats import qmc
 
+from .._chunks import chunks
 from .._typing import Array
 from ..inference._confidence_set import ConfidenceSet
 from ..inference._layout import Layout
@@ -119,10 +120,11 @@ class WaldTest:
 
     def _own_targets(self, points: Array, columns: Array) -> Array:
         """For each row of points (n_rows, n_points, n_params), the target in its column."""
-        step = max(_FLOATS_IN_BLOCK // (points.shape[1] * len(self.space.horizons)), 1)
+        width = points.shape[1] * len(self.space.horizons)
         values = []
-        for start in range(0, len(points), step):
-            block, own = points[start : start + step], columns[start : start + step]
+        for part in chunks(len(points), _FLOATS_IN_BLOCK // width):
+            block = points[part]
+            own = columns[part]
             targets = self.space.targets(block.reshape(-1, points.shape[2]))
             values.append(
                 targets.reshape(*block.shape[:2], -1)[np.arange(len(own)), :, own]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._chunks import chunks
 from .._random import Stream, draw_seed, draw_signs, generator
 from .._typing import Array, RandomState
 from ..inputs._options import check_alpha, check_flag, check_integer
@@ -222,10 +223,9 @@ def wild_bootstrap(
     residuals = centred - carry * np.roll(centred, 1, axis=0)
 
     rng = generator(draw_seed(random_state), Stream.REPLICATION)
-    step = max(_FLOATS_IN_BLOCK // len(rows), 1)
     slopes = []
-    for start in range(0, count, step):
-        shape = (min(step, count - start), len(rows))
+    for part in chunks(count, _FLOATS_IN_BLOCK // len(rows)):
+        shape = (part.stop - part.start, len(rows))
         level, lag_sum, current_sum = np.zeros((3, *shape))
         cross, square = np.zeros((2, shape[0]))
         for t, shock in enumerate(residuals):

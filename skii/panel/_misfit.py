@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import chdtr, chdtri
 
+from .._chunks import chunks
 from .._profile._misfit import Misfit, neighbours
 from .._profile._wald import appended
 from .._typing import Array
@@ -140,8 +141,7 @@ class GMMMisfit(PanelMisfit):
         return self.moments.objective(points)
 
     def expand(self, coordinates: Array) -> tuple[Array, Array]:
-        size = self.chunk_size
-        parts = (coordinates[k : k + size] for k in range(0, len(coordinates), size))
+        parts = (coordinates[k] for k in chunks(len(coordinates), self.chunk_size))
         found = [expand_objective(self.moments, self.space, part) for part in parts]
         _, slopes, curvatures = map(np.concatenate, zip(*found))
         return slopes, curvatures

@@ -16,11 +16,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
+from .._chunks import chunks
 from .._profile._misfit import Misfit
 from .._random import Stream
 from .._typing import Array
 from ..exceptions import AccuracyWarning, _warn
 from ..inference._criterion import root_precision, solver_of
+from ..inference._descent import best_first
 from ..inference._monte_carlo import single_result
 from ..inference._runner import Runner
 from ._distance import SimulatorDistance
@@ -183,18 +185,14 @@ class MinimumDistance(Misfit):
     def _distinct(self, minima: Array) -> Array:
         """The best first, without repeats."""
         misfits = np.linalg.norm(self._gaps(minima).mean(axis=2) @ self.root.T, axis=1)
-        minima = minima[np.argsort(misfits, kind="stable")]
-        is_near = np.all(np.abs(minima[:, None] - minima) < 4 * self.steps, axis=2)
-        return minima[~np.tril(is_near, -1).any(axis=1)]
+        return minima[best_first(minima, misfits, 4 * self.steps)]
 
     def _gaps(self, coordinates: Array) -> Array:
         new = {
             at.tobytes(): at for at in coordinates if at.tobytes() not in self._known
         }
         points = np.array(list(new.values()))
-        parts = [
-            points[k : k + _POINTS_IN_TASK] for k in range(0, len(new), _POINTS_IN_TASK)
-        ]
+        parts = [points[part] for part in chunks(len(new), _POINTS_IN_TASK)]
         found = self.runner.map(
             self.binding.gaps, [(p,) for p in parts], [*map(len, parts)]
         )

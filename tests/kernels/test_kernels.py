@@ -4,7 +4,9 @@ import os
 import shutil
 import subprocess
 import sys
+from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -80,10 +82,31 @@ def test_the_switch(monkeypatch):
     assert kernel() == 0
     with skii.use_numba(True):
         assert kernel() == 1
-    monkeypatch.delenv("SKII_NUMBA")
+    monkeypatch.setenv("SKII_NUMBA", "1")
     assert kernel() == 1
     with skii.use_numba(False):
         assert kernel() == 0
+
+
+def test_a_kernel_runs_on_numpy_until_that_has_cost_as_much_as_compiling(monkeypatch):
+    monkeypatch.delenv("SKII_NUMBA")
+    monkeypatch.setattr(_switch._Kernel, "is_cached", False)
+    # Each reading of this clock is a second later.
+    monkeypatch.setattr(_switch, "time", SimpleNamespace(perf_counter=count().__next__))
+    kernel = compiled(one)(lambda: 0)
+    assert [kernel() for _ in range(4)] == [0, 0, 1, 1]
+
+
+@pytest.mark.slow
+def test_a_first_fit_does_not_load_numba_and_a_cached_kernel_is_used(tmp_path):
+    def loads_numba(variable):
+        code = FIT + "import sys; print('numba' in sys.modules)"
+        env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path), "SKII_NUMBA": variable}
+        return subprocess.check_output([sys.executable, "-c", code], env=env).split()[
+            -1
+        ]
+
+    assert [*map(loads_numba, ["", "1", ""])] == [b"False", b"True", b"True"]
 
 
 def test_a_kernel_that_does_not_compile_says_so_once(caplog):
@@ -106,9 +129,9 @@ def test_a_fit_survives(fault, tmp_path, capsys):
         (tmp_path / "home").touch()
     else:
         (tmp_path / "numba.py").write_text("raise OSError('no libllvmlite')")
-    unset = ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "SKII_NUMBA")
+    unset = ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")
     env = {k: v for k, v in os.environ.items() if k not in unset}
-    env["HOME"] = str(tmp_path / "home")
+    env.update(HOME=str(tmp_path / "home"), SKII_NUMBA="1")
     done = subprocess.run(
         [sys.executable, "-c", FIT],
         cwd=tmp_path,

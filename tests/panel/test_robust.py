@@ -241,7 +241,10 @@ def test_a_score_without_a_root_gives_no_standard_error():
     assert np.isnan(model.standard_errors_).all()
     assert "nearest point" in model.summary()
     assert "has no root" in model.summary()
-    assert model.summary().to_frame()["estimate"].iloc[0] == model.params_[0]
+    row = model.summary().to_frame().iloc[0]
+    assert np.isnan(row["estimate"])
+    assert row["nearest point"] == model.params_[0]
+    assert np.isnan(model.summary().measures["ar_sum"]["estimate"])
     assert "has no root" not in robust().fit(Y).summary()
 
 

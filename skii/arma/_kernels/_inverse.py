@@ -192,7 +192,9 @@ class Inverse:
                 for part in (self.ar, self.ma)
             )
             columns = filtered.swapaxes(1, 2).copy()
-            log_determinant = _bridge_holes(columns, ar, ma, ~observed)
+            # Without lags, a hole leaves no trace in later rows.
+            if size:
+                log_determinant = _bridge_holes(columns, ar, ma, ~observed)
             filtered = columns[:, observed].swapaxes(1, 2)
         stacked = np.concatenate(
             [np.zeros((*filtered.shape[:2], size)), filtered], axis=2

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._chunks import chunks
 from ..._typing import Array
 from ...auxiliary import LSDV
 from ...auxiliary._learned import autocorrelations
@@ -76,9 +77,8 @@ class RatioDistance(Distance):
         return middle + at * (high - low) / 2 + at**2 * ((high + low) / 2 - middle)
 
     def batches(self, points: Array) -> Iterator[tuple[Array, Array]]:
-        step = max(_FLOATS_IN_BATCH // self.forms.size, 1)
-        for start in range(0, len(points), step):
-            phi = points[start : start + step, 0]
+        for part in chunks(len(points), _FLOATS_IN_BATCH // self.forms.size):
+            phi = points[part, 0]
             moments = self._cached(self.simulation.moments)
             values = simulated_forms(self.design, moments, self.forms[:, None], phi)
             yield _ratios(self._observed(phi)), _ratios(values)

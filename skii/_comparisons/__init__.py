@@ -1,0 +1,1 @@
+"""Several fits at once: side by side, and the difference between two."""
