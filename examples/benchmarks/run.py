@@ -9,6 +9,7 @@ few. Memory is the peak resident size of a fresh process, imports included. The 
 
 import os
 import resource
+import subprocess
 import sys
 import time
 import warnings
@@ -19,6 +20,7 @@ from importlib.util import find_spec
 from multiprocessing import get_context
 from pathlib import Path
 from runpy import run_path
+from tempfile import TemporaryDirectory
 
 import baselines
 import numpy as np
@@ -199,6 +201,32 @@ def growth():
             f"{long / middle:.1f}x",
             f"{long:.0f} s, {memory}",
         )
+
+
+_FIRST_FIT = """
+import time
+from skii import ARMAIndirectCS
+from skii.datasets import make_arma
+series = make_arma(200, ar=0.5, ma=0.3, random_state=0)
+start = time.perf_counter()
+ARMAIndirectCS({}, random_state=0).fit(series).summary()
+print(time.perf_counter() - start)
+"""
+
+
+def first():
+    """A first fit of 200 values and its summary with an empty cache, against NumPy alone"""
+
+    def timed(arguments, choice):
+        with TemporaryDirectory() as folder:
+            variables = {**os.environ, "NUMBA_CACHE_DIR": folder, "SKII_NUMBA": choice}
+            command = [sys.executable, "-c", _FIRST_FIT.format(arguments)]
+            return float(subprocess.check_output(command, env=variables))
+
+    yield HEADER
+    for arguments in ("(1, 1)", "(2, 0), errors='robust'", "(1, 1), errors='robust'"):
+        times = [[timed(arguments, choice) for choice in ("", "0")] for _ in range(3)]
+        yield ratio(arguments, *np.min(times, axis=0))
 
 
 def grid():
@@ -438,6 +466,7 @@ if __name__ == "__main__":
         profile,
         sets,
         growth,
+        first,
         grid,
         workers,
         panel,

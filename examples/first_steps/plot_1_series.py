@@ -54,7 +54,7 @@ print(model.summary())
 # ``Half-life``
 #     The number of quarters after which the response stays below one half. The estimate is about
 #     six weeks, yet the data put no upper limit on it.
-# ``Long-run effect``
+# ``Long run of a shock``
 #     The sum of all the responses to a shock of one point.
 # ``Unit root``
 #     An AR sum of 1 means that part of a shock never dies out. These data do not reject that,
@@ -63,7 +63,7 @@ print(model.summary())
 #     Two tests of whether the lags suffice. Large p-values, as here, are good news.
 # ``Clustered volatility``, ``Shift in volatility``, ``Tails``
 #     Tests of whether the shocks are alike and normal. They are not, and robust errors allow that.
-# ``Errors``, and the notes below it
+# ``Estimator`` to ``Coverage``, and the notes below them
 #     What the intervals assume, and how the estimate was found.
 #
 # The response to a shock

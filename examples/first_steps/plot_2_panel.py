@@ -72,7 +72,7 @@ print(model.summary())
 #     The shocks are larger in some years. Robust errors allow that.
 # ``Instruments``
 #     Their number and strength. Below an F of 10 the intervals grow long, and a note says so.
-# ``Errors``, ``Statistic``, and the notes
+# ``Estimator`` to ``Coverage``, and the notes
 #     The method, and what it assumes.
 #
 # The response to the regressor

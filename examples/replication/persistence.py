@@ -1,4 +1,4 @@
-"""Coverage and length of intervals for persistence, and of forecast intervals.
+"""Coverage and length of intervals for persistence, for its differences, and for forecasts.
 
 Intervals for a function come from fits with robust errors. Hansen's (1999) grid bootstrap
 for the sum of an autoregression's coefficients stands beside them.
@@ -9,8 +9,9 @@ from common import Run, seed
 from robust_sets import garch
 from scipy import special
 from scipy.signal import lfilter
+from statsmodels.tsa.ar_model import AutoReg
 
-from skii import ARMAIndirectCS
+from skii import ARMAIndirectCS, difference
 from skii.datasets import make_arma
 
 # name -> (ar, ma, function, its true value, length)
@@ -95,6 +96,46 @@ def forecasts(errors, ar, length, count):
     return np.reshape(results, (count, 4)).mean(axis=0)
 
 
+def differences(first, second, count):
+    """Coverage and median length for two AR(2) of 150 periods with these sums.
+
+    The delta method takes least squares, with robust errors.
+    """
+    truths = {
+        "ar_sum": first - second,
+        "irf.12": np.subtract(
+            *(
+                lfilter([1], [1, -s - 0.3, 0.3], np.eye(13)[0])[12]
+                for s in (first, second)
+            )
+        ),
+    }
+    rng = np.random.default_rng(seed(first, second))
+    found = {name: [] for name in (*truths, "delta method")}
+    for _ in range(count):
+        pair = [
+            make_arma(150, ar=[s + 0.3, -0.3], random_state=rng)
+            for s in (first, second)
+        ]
+        fits = [
+            ARMAIndirectCS((2, 0), errors="robust", random_state=0).fit(x) for x in pair
+        ]
+        for name in truths:
+            found[name].append(difference(*fits, name)[1:])
+        a, b = (AutoReg(x, 2).fit(cov_type="HC0").t_test([0, 1, 1]) for x in pair)
+        reach = 1.96 * np.hypot(a.sd, b.sd).item()
+        found["delta method"].append(
+            (a.effect - b.effect).item() + np.array([-reach, reach])
+        )
+    row = {"sums": f"{first}, {second}"}
+    for name, ends in found.items():
+        low, high = np.transpose(ends)
+        truth = truths.get(name, first - second)
+        covers = np.mean((low <= truth + 1e-9) & (truth - 1e-9 <= high))
+        row[name] = f"{covers:.1%}, {np.median(high - low):.2f}"
+    return row
+
+
 if __name__ == "__main__":
     run = Run("persistence", __doc__)
     cells = [("normal", 0.97, 50, 600), ("normal", 0.8, 50, 100)]
@@ -114,6 +155,10 @@ if __name__ == "__main__":
         dict(zip(columns, [*c, *r])) for c, r in zip(cells, run.steps(forecasts, cells))
     ]
     run.show("Forecasts: 95% intervals", rows)
+    count = 2 if run.quick else 500
+    pairs = [(1.0, 1.0), (1.0, 0.9), (0.97, 0.8), (0.9, 0.5), (0.5, 0.5)]
+    rows = run.steps(differences, [(*pair, count) for pair in pairs])
+    run.show(f"Differences: 95% intervals, {count} samples", rows)
     rows = []
     for name in list(DESIGNS)[: 1 if run.quick else None]:
         n_parts, count = (1, 2) if run.quick else (2 if name == "AR(4)" else 8, 25)

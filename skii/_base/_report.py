@@ -65,15 +65,18 @@ class Report:
     notes: Sequence[str] = ()
     #: Several columns of standard errors, by their headings.
     errors: Mapping[str, Array] | None = None
+    #: Whether the residuals speak against what the method assumes.
+    is_in_doubt: bool = False
 
 
-def method_facts(method: Method) -> Facts:
+def method_facts(method: Method, is_in_doubt: bool) -> Facts:
+    coverage = "exact, if as assumed" if method.is_exact else "approximate"
     return [
         ("Estimator", method.estimate),
         ("Errors", method.errors),
         ("Joint test", method.test or "none"),
         ("Intervals", method.intervals),
-        ("Exact", "yes, if as assumed" if method.is_exact else "no"),
+        ("Coverage", "in doubt" if is_in_doubt else coverage),
     ]
 
 
@@ -115,7 +118,7 @@ def summarise(
         *own.facts,
         *rows,
         *own.checks,
-        *method_facts(problem.method),
+        *method_facts(problem.method, own.is_in_doubt),
         *region.facts,
     ]
     return Summary(

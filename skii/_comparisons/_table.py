@@ -80,7 +80,10 @@ class Comparison:
         str
             A ``table`` environment, with names escaped as in :meth:`Summary.to_latex`.
         """
-        lines = [r"\begin{table}[htbp]", r"\centering\footnotesize"]
+        lines = [
+            r"\begin{table}[htbp]",
+            r"\centering\footnotesize\renewcommand{\arraystretch}{1.2}",
+        ]
         if caption is not None:
             lines.append(rf"\caption{{{latex_text(caption)}}}\smallskip")
         lines += latex_tabular(self._header, *self.sections, align="c")
@@ -143,7 +146,7 @@ def _chosen(rows: Any) -> list[str]:
 def compare(fits: Mapping[Any, Any], rows: Sequence[str] | None = None) -> Comparison:
     """Set fits side by side: estimates over their intervals, sample sizes and methods.
 
-    The table does not repeat the cautions of each fit's summary. Two intervals can overlap
+    Where the coverage is "in doubt", that fit's summary says why. Two intervals can overlap
     although the fits differ: :func:`difference` tests that.
 
     Parameters
@@ -202,7 +205,7 @@ def compare(fits: Mapping[Any, Any], rows: Sequence[str] | None = None) -> Compa
         sizes.append([_SIZES.get(name, name), *shown])
         numbers[name, "count"] = np.array(counts, dtype=float).tolist()
 
-    facts = [dict(method_facts(model.method_)) for model in models]
+    facts = [dict(method_facts(m.method_, m._report().is_in_doubt)) for m in models]
     levels = [f"{100 * (1 - model._problem.alpha):g}%" for model in models]
     methods = [[label, *(own[label] for own in facts)] for label in facts[0]]
     sections = [estimates, sizes, [["Level", *levels], *methods]]

@@ -149,7 +149,8 @@ def report(
         ("Specification test", format_pvalue(specification)),
         *diagnostic_facts(tests),
     ]
-    notes = [_ROBUST if problem.method.is_robust else _doubts(problem, tests)]
+    doubts = "" if problem.method.is_robust else _doubts(problem, tests)
+    notes = [_ROBUST if problem.method.is_robust else doubts]
     if problem.samples[0].order is not None:
         notes.append("The order came from the data, so coverage is approximate.")
     elif not notes[0]:
@@ -159,7 +160,9 @@ def report(
     if problem.space.names:
         notes += [_slivers(estimator, problem), _estimate_note(problem)]
     kind = "confidence set" if problem.method.intervals == PROJECTION else "model"
-    return Report(f"{problem.space.order} {kind}", facts, checks, notes)
+    return Report(
+        f"{problem.space.order} {kind}", facts, checks, notes, is_in_doubt=bool(doubts)
+    )
 
 
 def _exactness(problem: ARMAProblem) -> str:

@@ -186,4 +186,5 @@ def report(model: Any, problem: MARProblem) -> Report:
     notes += _guarantee_notes(model, problem)
     title = "MAR({}, {}) with Student-t errors".format(*model.order_)
     errors = {name: c.errors for name, c in covariances.items()}
-    return Report(title, facts, checks, notes, errors)
+    is_in_doubt = bool(_volatility_caution(model, problem))
+    return Report(title, facts, checks, notes, errors, is_in_doubt)

@@ -215,6 +215,7 @@ def report(estimator: LagEstimator[PanelProblem], findings: Findings) -> Report:
         ("Scale", format_number(estimator.scale_)),
     ]
     notes = _doubts(problem, findings)
+    is_in_doubt = bool(notes)
     if method.is_robust:
         notes.insert(0, _ROBUST)
     elif not method.is_exact:
@@ -233,4 +234,5 @@ def report(estimator: LagEstimator[PanelProblem], findings: Findings) -> Report:
         facts,
         [*estimator._unit_root_facts(), *_test_facts(problem, findings)],
         [*notes, *_estimate_notes(problem, findings)],
+        is_in_doubt=is_in_doubt,
     )

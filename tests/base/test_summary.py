@@ -9,7 +9,14 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from skii import ARMAIndirectCS, IndirectCS, MixedCausalAR, PanelARIndirectCS, use_numba
+from skii import (
+    ARMAIndirectCS,
+    IndirectCS,
+    MixedCausalAR,
+    PanelARIndirectCS,
+    compare,
+    use_numba,
+)
 from skii.datasets import make_arma, make_mar, make_panel_ar
 
 from ..helpers import SMALL, ignore_skii_warnings
@@ -130,11 +137,18 @@ def test_the_method_is_published_and_printed_in_the_same_rows(model, data, expec
         ("Errors", method.errors),
         ("Joint test", method.test or "none"),
         ("Intervals", method.intervals),
-        ("Exact", "yes, if as assumed" if method.is_exact else "no"),
+        ("Coverage", "exact, if as assumed" if method.is_exact else "approximate"),
     ]
     assert method.is_exact or "Exact if" not in summary
     assert len(set(labels)) == len(labels)
     assert pickle.loads(pickle.dumps(model)).method_ == method
+
+
+def test_residuals_that_contradict_the_law_put_the_coverage_in_doubt():
+    model = arma(grid=0.1).fit(HEAVY)
+    assert model.method_.is_exact
+    assert dict(model.summary().facts)["Coverage"] == "in doubt"
+    assert "exact" not in repr(compare({"heavy": model}))
 
 
 def test_the_measures_are_those_of_interval():

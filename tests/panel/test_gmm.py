@@ -334,9 +334,7 @@ def test_a_wrong_model_that_hides_at_a_remote_point_warns():
     states = states.assign(
         y=np.log(states["sales"]), x=np.log(states["price"] / states["cpi"])
     )
-    with pytest.warns(
-        AssumptionWarning, match="Hansen's test doubts.*AR.1. test does not"
-    ):
+    with pytest.warns(AssumptionWarning, match="Hansen's test doubts.*bad sign.*AR.1."):
         model = gmm(entity="state", predetermined="x", time_effects=True).fit(states)
     assert "does not reject" in model.summary()
     assert "does not reject" not in gmm(predetermined="x").fit(FRAME).summary()
