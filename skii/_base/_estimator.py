@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from copy import copy
+from contextlib import AbstractContextManager
+from copy import copy, deepcopy
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -18,8 +19,9 @@ from .._storage._records import Stored, decode, encode
 from .._summary import Summary
 from .._typing import Array, RandomState
 from ..exceptions import DataWarning, _quiet, _warn
-from ..inference._runner import running
+from ..inference._runner import Runner, job
 from ..inputs._frames import column_names
+from ..inputs._lags import Term
 from ._intervals import Intervals, Region, custom
 from ._method import Method
 from ._problem import Problem
@@ -41,6 +43,8 @@ class Estimator(Stored, BaseEstimator, ABC, Generic[P]):
     """
 
     alpha: float
+    n_jobs: int | None = None
+    verbose: int = 0
     random_state: RandomState = None
 
     params_: Array
@@ -102,6 +106,9 @@ class Estimator(Stored, BaseEstimator, ABC, Generic[P]):
         """Options that the fit has trained. A stored fit keeps them, and does not train again."""
         return {}
 
+    def _job(self) -> AbstractContextManager[Runner]:
+        return job(self.n_jobs, self.verbose)
+
     @property
     def _problem(self) -> P:
         check_is_fitted(self)
@@ -131,10 +138,10 @@ class Estimator(Stored, BaseEstimator, ABC, Generic[P]):
         return self.params_[: len(self._problem.space.names)]
 
     def _unfitted(self) -> Any:
-        """A copy that a later ``set_params`` leaves alone."""
+        """A copy that a later ``set_params``, or an edit of an option, leaves alone."""
         unfitted = object.__new__(type(self))
         unfitted.__dict__ = {
-            name: clone(value) if isinstance(value, BaseEstimator) else value
+            name: _detached(value)
             for name, value in vars(self).items()
             if _is_option(name)
         }
@@ -174,17 +181,31 @@ class Estimator(Stored, BaseEstimator, ABC, Generic[P]):
         unfitted = self._unfitted()
         fitted = copy(unfitted)
         # One job, so that its later steps find the draws of the search.
-        with running():
+        with fitted._job():
             problem = fitted._fit(X, draw_seed(self.random_state))
             for name, value in fitted._learned(problem).items():
                 setattr(unfitted, name, value)
                 setattr(fitted, f"{name}_", value)
             fitted._attach(Origin.of(unfitted, problem))
+        fitted._check_names()
         fitted._check_fit()
         fitted.n_features_in_, names = column_names(X)
         if names:
             fitted.feature_names_in_ = np.array(names, dtype=object)
         return fitted
+
+    def _check_names(self) -> None:
+        """Refuse a regressor that would take the row of another quantity."""
+        problem = self._problem
+        given = problem.exog_names
+        others = [*problem.space.functions(), *problem.slope_names[len(given) :]]
+        others += [f"long_run.{Term.named(name).column}" for name in given]
+        for name in given:
+            if name in others or self.param_names_.count(name) > 1:
+                raise ValueError(
+                    f"The regressor {name!r} has the name of another of the model's "
+                    "quantities. Rename its column."
+                )
 
     def _attach(self, origin: Origin[P]) -> None:
         """Set all that a pickle leaves out."""
@@ -192,7 +213,7 @@ class Estimator(Stored, BaseEstimator, ABC, Generic[P]):
         self._origin = origin
         self.method_ = problem.method
         self.param_names_ = [*problem.space.names, *problem.exog_names]
-        self._intervals = Intervals(problem, self._region)
+        self._intervals = Intervals(problem, self._region, self._job)
         self._derive(problem)
 
     def _store(self, fitted: "Estimator[P]") -> None:
@@ -298,19 +319,27 @@ class Estimator(Stored, BaseEstimator, ABC, Generic[P]):
         Summary
             Prints as text, and shows as a table in a notebook.
         """
-        return summarise(
-            self._problem,
-            self._results(),
-            self.standard_errors_,
-            self._report(),
-            self._region_report(),
-        )
+        with self._job():
+            return summarise(
+                self._problem,
+                self._results(),
+                self.standard_errors_,
+                self._report(),
+                self._region_report(),
+            )
 
     def _results(self) -> Results:
         pieces = self._intervals.of_parameters
         return Results(
             self.param_names_, self.params_, pieces, self._measures(), self._sizes()
         )
+
+
+def _detached(option: Any) -> Any:
+    if isinstance(option, BaseEstimator):
+        return clone(option)
+    is_data = isinstance(option, dict | list | np.ndarray) or hasattr(option, "columns")
+    return deepcopy(option) if is_data else option
 
 
 def _is_option(name: str) -> bool:

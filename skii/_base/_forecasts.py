@@ -1,6 +1,7 @@
 """An estimator that predicts: its score, and its forecasts as a table."""
 
 from abc import abstractmethod
+from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
@@ -57,6 +58,11 @@ class Forecaster(Estimator[P]):
 
     def _read_like_fit(self, X: Any) -> Any:
         check_is_fitted(self)
+        if isinstance(X, Integral):
+            raise ValueError(
+                f"X must be data, whose rows are then predicted; got the number {X}. For the "
+                f"periods after the sample, use forecast({X})."
+            )
         if self._has_fixed_columns():
             names = list(vars(self).get("feature_names_in_", []))
             owner = type(self).__name__
@@ -119,6 +125,7 @@ class Forecaster(Estimator[P]):
         *,
         alpha: float | None = None,
         parameters: str = "estimate",
+        history: Any = None,
     ) -> Any:
         """Forecasts and their intervals as a table.
 
@@ -126,6 +133,8 @@ class Forecaster(Estimator[P]):
         ----------
         steps, exog, alpha, parameters
             As in :meth:`forecast_interval`.
+        history : array-like or frame, optional
+            For :class:`~skii.MixedCausalAR`, data to forecast from in place of the fitted series.
 
         Returns
         -------
@@ -133,11 +142,15 @@ class Forecaster(Estimator[P]):
             The columns ``forecast``, ``lower`` and ``upper``, labelled by date or period and
             by any unit. It is of the library that the data came in, or else of pandas.
         """
-        ends = self.forecast_interval(steps, exog, alpha=alpha, parameters=parameters)
-        sample = self._problem.samples[0]
+        sample = self._past(history)
+        start = {} if history is None else {"history": history}
+        ends = self.forecast_interval(
+            steps, exog, alpha=alpha, parameters=parameters, **start
+        )
         # The interval has given any warnings.
         with _quiet():
-            centre = np.asarray(self.forecast(steps, exog))[..., -steps:].astype(float)
+            centre = np.asarray(self.forecast(steps, exog, **start))
+        centre = centre[..., -steps:].astype(float)
         lower, upper = ends.reshape(-1, 2).T
         columns = {"forecast": centre.ravel(), "lower": lower, "upper": upper}
         labels, formats = sample.following(steps)

@@ -1,6 +1,7 @@
 """A fit's intervals and bands, which are all of one kind."""
 
 from collections.abc import Callable, Hashable
+from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -40,20 +41,28 @@ class Region(Protocol):
 class Intervals:
     """The ranges over a region that is built on first use, by default at the level of the fit."""
 
-    def __init__(self, problem: Problem, build: Callable[[], Region]) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        build: Callable[[], Region],
+        job: Callable[[], AbstractContextManager],
+    ) -> None:
         self.problem = problem
+        self._job = job
         self._build = build
         self._bands: dict[tuple[Hashable, float], Array] = {}
 
     @cached_property
     def region(self) -> Region:
-        return self._build()
+        with self._job():
+            return self._build()
 
     def level(self, alpha: float | None) -> float:
         return self.problem.alpha if alpha is None else check_alpha(alpha)
 
     def pointwise(self, quantities: Quantities, alpha: float | None = None) -> Array:
-        return self.region.intervals(quantities, self.level(alpha))
+        with self._job():
+            return self.region.intervals(quantities, self.level(alpha))
 
     def band(
         self, quantities: Quantities, name: Hashable, alpha: float | None = None
@@ -61,7 +70,8 @@ class Intervals:
         """It is kept under ``name``."""
         key = name, self.level(alpha)
         if key not in self._bands:
-            self._bands[key] = self.region.bands(quantities, key[1])
+            with self._job():
+                self._bands[key] = self.region.bands(quantities, key[1])
         return self._bands[key].copy()
 
     @cached_property
@@ -74,8 +84,9 @@ class Intervals:
     @cached_property
     def of_parameters(self) -> list[Pieces]:
         """Those of the space, and then of the regressors."""
-        own = self.region.pieces(len(self.problem.space.names), self.problem.alpha)
-        pairs = self.of_regressors.tolist()
+        with self._job():
+            own = self.region.pieces(len(self.problem.space.names), self.problem.alpha)
+            pairs = self.of_regressors.tolist()
         return own + [[] if np.isnan(low) else [(low, high)] for low, high in pairs]
 
 

@@ -5,7 +5,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache, cached_property, update_wrapper
 from hashlib import sha256
@@ -177,8 +177,8 @@ class _Kernel:
         self.liberties = {"contract", "reassoc"} if sums else {"contract"}
         self.twin = twin
         self.seconds_on_numpy = 0.0
-        #: What is left to try: with a cache on disk, which may not be writable, and without.
-        self.caches = [True, False]
+        #: What is left to try: the cache on disk, a new one in case that is damaged, and none.
+        self.caches = [True, True, False]
         self.dispatcher = cache(self._dispatcher)
 
     def _dispatcher(self, on_disk: bool) -> Any:
@@ -189,9 +189,8 @@ class _Kernel:
         )
         return jit(_stamped(self.loops) if on_disk else self.loops)
 
-    @cached_property
-    def is_cached(self) -> bool:
-        """Found without numba where that can be done: to import it costs more than a small fit."""
+    def _indexes(self) -> list[Path]:
+        """Its files in the cache, found without numba where possible: that is slow to import."""
         source = Path(self.loops.__code__.co_filename).parent
         folder = os.environ.get("NUMBA_CACHE_DIR")
         if not folder and os.access(source, os.W_OK):
@@ -201,10 +200,14 @@ class _Kernel:
                 folder = str(self.dispatcher(True).stats.cache_path)
             except (AttributeError, RuntimeError):
                 # There is no numba, or no folder that it can write to.
-                return False
+                return []
         name = _stamped(self.loops).__qualname__
         version = "py{}{}".format(*sys.version_info)
-        return any(Path(folder).rglob(f"*.{name}-*.{version}*.nbi"))
+        return list(Path(folder).rglob(f"*.{name}-*.{version}*.nbi"))
+
+    @cached_property
+    def is_cached(self) -> bool:
+        return bool(self._indexes())
 
     def __call__(self, *arguments: Any) -> Any:
         has_paid = self.seconds_on_numpy > _COMPILE_SECONDS
@@ -222,10 +225,30 @@ class _Kernel:
             except MemoryError:
                 raise
             except Exception as error:
-                self.caches = [False] if on_disk else []
-                if not on_disk:
-                    _LOG.warning("%s runs on NumPy: %s", self.twin.__name__, error)
+                if (interruption := _from_a_signal(error)) is not None:
+                    raise interruption from None
+                self._give_up(on_disk, error)
         return self.twin(*arguments)
+
+    def _give_up(self, on_disk: bool, error: Exception) -> None:
+        """Move on to the next way to run."""
+        self.caches = self.caches[1:]
+        if not on_disk:
+            _LOG.warning("%s runs on NumPy: %s", self.twin.__name__, error)
+            return
+        # numba never rewrites an index that it cannot read.
+        with suppress(OSError):
+            for index in self._indexes():
+                index.unlink()
+        self.dispatcher.cache_clear()
+
+
+def _from_a_signal(error: BaseException) -> BaseException | None:
+    """What Ctrl-C, or another signal's handler, raised in a kernel. numba wraps it."""
+    cause = error
+    while isinstance(cause, SystemError) and cause.__cause__ is not None:
+        cause = cause.__cause__
+    return None if isinstance(cause, SystemError) or cause is error else cause
 
 
 def _in_c_order(argument: Any) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._chunks import chunks, in_chunks
 from .._typing import Array
+from ..inference._runner import current_runner
 from ..inference._space import Space
 
 _STEP = 1e-7
@@ -58,6 +59,7 @@ class Misfit(ABC):
         return self.evaluate(points)[0]
 
     def __call__(self, coordinates: Array) -> Array:
+        current_runner().advance(len(coordinates))
         return in_chunks(
             self.values, self.space.to_points(coordinates), self.chunk_size
         )

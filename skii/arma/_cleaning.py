@@ -3,7 +3,8 @@
 import numpy as np
 
 from .._typing import Array
-from ..inputs._series import Series, check_full_rank
+from ..inputs._regressors import check_full_rank, rounding_of
+from ..inputs._series import Series
 
 TREND_NAMES = {"n": [], "c": ["const"], "ct": ["const", "trend"]}
 
@@ -36,9 +37,10 @@ class Cleaning:
         self.has_constant = trend != "n"
         periods = np.arange(self.n_timesteps)
         design = self.fill(deterministic_terms(trend, periods, series.exog))
+        rounding = rounding_of(design)
         if self.has_constant:
             design[:, 1:] -= design[:, 1:].mean(axis=0)
-        check_full_rank(design, TREND_NAMES[trend] + series.exog_names)
+        check_full_rank(design, TREND_NAMES[trend] + series.exog_names, rounding)
         self.basis = np.ascontiguousarray(np.linalg.qr(design)[0])
 
     def fill(self, paths: Array) -> Array:

@@ -11,7 +11,6 @@ from .._base._persistence import LagEstimator
 from .._base._report import Report
 from .._typing import Array, RandomState
 from ..inference._monte_carlo import MonteCarloTest
-from ..inference._runner import running
 from ..inputs._history import SeriesReader
 from ..inputs._options import check_choice, check_integer
 from ..inputs._sample import fields_of
@@ -296,7 +295,7 @@ class ARMAIndirectCS(SeriesReader, LagEstimator[ARMAProblem]):
                 problem.trend, periods, problem.series.exog[:, :0]
             )
             check_survives_differencing(series, problem.series, terms)
-        with running(self.n_jobs, self.verbose) as runner:
+        with self._job() as runner:
             found = self._search(problem, runner)
             self.params_, self.standard_errors_ = problem.estimate(found)
             self.specification_pvalue_ = problem.specification_pvalue(

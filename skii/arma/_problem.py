@@ -19,6 +19,7 @@ from ..inference._confidence_set import ConfidenceSet
 from ..inference._monte_carlo import MonteCarloTest, single_result
 from ..inference._point_test import PointTest
 from ..inference._runner import Runner
+from ..inputs._lags import lost_to_lags
 from ..inputs._series import Series, check_length, check_same_layout
 from ._cleaning import TREND_NAMES, Cleaning
 from ._estimate import (
@@ -121,6 +122,7 @@ class ARMAProblem(LagProblem[ARMASample]):
             )
             remedy = "An auxiliary with fewer lags needs less: try auxiliary=LongAR(n_lags=2)."
         needed += len(TREND_NAMES[self.trend]) + len(self.series.exog_names)
+        remedy = f"{lost_to_lags(self.exog_names)} {remedy}".lstrip()
         if n_lost := self.samples[0].observed.sum() - self.series.observed.sum():
             remedy = (
                 f"Differencing has used up {n_lost} of the {self.samples[0].observed.sum()} "

@@ -12,11 +12,11 @@ from sklearn.multioutput import MultiOutputRegressor
 from sklearn.pipeline import FeatureUnion, make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 from sklearn.utils import get_tags
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._random import Stream, generator
 from .._typing import Array
-from ..inputs._options import check_integer
+from ..inputs._options import check_integer, check_memory
 from ._plugin import Plugin
 
 #: ``draw(n_points, count, rng)`` gives points, and for each ``count`` samples of the model there.
@@ -99,16 +99,33 @@ class LearnedAuxiliary(TransformerMixin, BaseEstimator):
         self
             The trained transformer.
         """
-        if y is None or len(y) != len(X):
+        samples = self._validate(X, reset=True)
+        if y is None or len(np.asarray(y)) != len(samples):
             raise ValueError(
-                "LearnedAuxiliary.fit needs y, the parameters of each sample in X. To have them "
+                "LearnedAuxiliary.fit requires y to be passed, but the target y is None or of "
+                "another length. It needs y, the parameters of each sample in X. To have them "
                 "simulated, pass it as auxiliary, alone or in a FeatureUnion but in no Pipeline."
             )
-        targets = np.asarray(y, dtype=float).reshape(len(X), -1)
+        targets = np.asarray(y, dtype=float).reshape(len(samples), -1)
         names = getattr(y, "columns", [f"param{k}" for k in range(targets.shape[1])])
-        return self._learn(
-            [np.asarray(X, dtype=float)], targets, names, generic_features
+        return self._learn([samples], targets, names, generic_features)
+
+    def _validate(self, X: Any, reset: bool) -> Array:
+        return validate_data(
+            self,
+            X,
+            reset=reset,
+            dtype=np.float64,
+            allow_nd=True,
+            ensure_all_finite=False,
+            ensure_min_samples=2 if reset else 1,
         )
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.target_tags.required = True
+        return tags
 
     def _learn(
         self, blocks: Iterable[Array], targets: Array, names: Any, default: Any
@@ -118,6 +135,7 @@ class LearnedAuxiliary(TransformerMixin, BaseEstimator):
             for block in blocks:
                 if not parts:
                     self._plugin = _plugin_of(self.features, default, block)
+                    self._check_size(len(targets))
                 parts.append(self._plugin(block).T)
         features = np.vstack(parts)
         is_finite = np.isfinite(features).all(axis=1)
@@ -136,6 +154,15 @@ class LearnedAuxiliary(TransformerMixin, BaseEstimator):
         self.regressor_ = self._regressor_for(features.shape[1], targets.shape[1])
         self.regressor_.fit(self._standardised(features), np.squeeze(targets))
         return self
+
+    def _check_size(self, count: int) -> None:
+        width = sum(self._plugin.blocks)
+        if self.regressor is None and width <= _MAX_MULTIPLIED:
+            width = (width + 1) * (width + 2) // 2
+        what = f"{count:,} training samples of {width:,} features"
+        check_memory(
+            float(count) * width, what, "Lower n_simulations, or use fewer features."
+        )
 
     def _regressor_for(self, n_features: int, n_targets: int) -> Any:
         if self.regressor is None:
@@ -156,6 +183,10 @@ class LearnedAuxiliary(TransformerMixin, BaseEstimator):
             if name.endswith("random_state") and value is None
         )
         regressor.set_params(**dict.fromkeys(unseeded, 0))
+        for value in regressor.get_params().values():
+            # A splitter of folds is no estimator, so its seed is not among those parameters.
+            if hasattr(value, "split") and getattr(value, "random_state", 0) is None:
+                value.random_state = 0
         if n_targets > 1 and not get_tags(regressor).target_tags.multi_output:
             return MultiOutputRegressor(regressor)
         return regressor
@@ -178,7 +209,7 @@ class LearnedAuxiliary(TransformerMixin, BaseEstimator):
             NaN for a sample whose features are not finite.
         """
         check_is_fitted(self)
-        features = self._standardised(self._plugin(np.asarray(X, dtype=float)).T)
+        features = self._standardised(self._plugin(self._validate(X, False)).T)
         is_finite = np.isfinite(features).all(axis=1, keepdims=True)
         predicted = self.regressor_.predict(np.where(is_finite, features, 0))
         centre, spread = self._target_scale

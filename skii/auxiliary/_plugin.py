@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -44,8 +45,9 @@ def check_observed(features: Array) -> Array:
     if not np.isfinite(features).all():
         raise ValueError(
             "The auxiliary statistics of the data are NaN or infinite, so nothing can "
-            "be tested. The data may be exactly deterministic, like a line or a cycle; "
-            "otherwise use fewer lags or another auxiliary."
+            "be tested. The data may be exactly deterministic, like a line or a cycle, or "
+            "keep the same value, such as zero, for most of the sample: drop such a stretch. "
+            "Otherwise use fewer lags or another auxiliary."
         )
     return features
 
@@ -104,10 +106,33 @@ def _names_of(part: Any, output: Any) -> list[Any]:
     return []
 
 
+def _by_name(output: Any, names: Sequence[Any]) -> list[Any]:
+    """The entries of a dict, a pandas Series or a frame, in the order of ``names``."""
+    own = list(output.columns if hasattr(output, "columns") else output.keys())
+    if set(own) != set(names):
+        raise ValueError(
+            f"The auxiliary names its statistics {list(names)[:20]} for some samples, and "
+            f"{own[:20]} for others. Give all of them each time, with zero for an empty category."
+        )
+    return [output[name] for name in names]
+
+
+def _is_labelled(row: Any) -> bool:
+    """A pandas Series whose index numbers its entries, as after sorting, has no labels."""
+    if not hasattr(row, "iloc") or row.ndim > 1:
+        return isinstance(row, Mapping)
+    is_numbered = row.index.dtype.kind in "iu" and row.name not in (
+        "count",
+        "proportion",
+    )
+    return row.index.is_unique and not is_numbered
+
+
 def _for_each(function: Callable[[Array], Any], samples: Array) -> Any:
     rows = [function(sample) for sample in samples]
-    if isinstance(rows[0], Mapping):
-        return {name: [row[name] for row in rows] for name in rows[0]}
+    if _is_labelled(rows[0]):
+        names = list(rows[0].keys())
+        return dict(zip(names, zip(*(_by_name(row, names) for row in rows))))
     return np.array(rows, dtype=float).reshape(len(rows), -1)
 
 
@@ -151,11 +176,11 @@ class Plugin:
                 (_fitted(part, noise, probe, training), weight)
                 for part, weight in parts_of(auxiliary)
             ]
-            self.blocks = [len(block) for block in self._blocks(probe)]
             self._names = [
                 _names_of(part, output)
                 for (part, _), output in zip(self._parts, self._outputs(probe))
             ]
+            self.blocks = [len(block) for block in self._blocks(probe)]
             if not _same(self(probe)[:, 1:3], self(probe[1:3])):
                 raise ValueError(
                     "The auxiliary's result for one sample depends on the other samples "
@@ -169,9 +194,12 @@ class Plugin:
 
     def _blocks(self, paths: Array) -> list[Array]:
         blocks = []
-        for output, (_, weight) in zip(self._outputs(paths), self._parts):
+        outputs = zip_longest(self._outputs(paths), self._parts, self._names)
+        for output, (_, weight), names in outputs:
             if isinstance(output, Mapping):
-                output = np.column_stack(list(output.values()))
+                output = np.column_stack(_by_name(output, names or list(output)))
+            elif names and list(getattr(output, "columns", names)) != names:
+                output = np.column_stack(_by_name(output, names))
             block = np.asarray(output, dtype=float)
             if block.ndim not in (1, 2) or len(block) != len(paths) or not block.size:
                 raise ValueError(

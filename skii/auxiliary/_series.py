@@ -48,7 +48,12 @@ class MomentAuxiliary(AuxiliaryEstimator):
             NaN for a series whose lags are collinear.
         """
         series = self._validate(X, reset=False)
-        if series.ndim != 2 or series.shape[1] < self._min_length():
+        if series.ndim != 2:
+            raise ValueError(
+                f"{self!r} is a statistic of one series, and needs shape (n_series, n_timesteps); "
+                f"got {series.shape}. For panels use LSDV(), or a function of whole panels."
+            )
+        if series.shape[1] < self._min_length():
             raise ValueError(
                 f"{self!r} needs shape (n_series, n_timesteps) with at least "
                 f"{self._min_length()} timesteps; got {series.shape}, with "

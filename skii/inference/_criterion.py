@@ -136,8 +136,8 @@ class Distance(Criterion):
             raise ValueError(
                 f"weighting='optimal' needs at least {needed} calibration paths to "
                 f"estimate the covariance of {max(blocks)} statistics, and "
-                f"n_calibration={test.n_calibration}. Raise n_calibration, to 100 or "
-                "more for stable weights."
+                f"n_calibration={test.n_calibration}. Raise n_calibration, to "
+                f"{max(100, 3 * needed):,} or more for stable weights, or use fewer statistics."
             )
 
     def describe(self) -> str:
@@ -189,11 +189,10 @@ class Distance(Criterion):
     def _root_weights(self, deviations: Array) -> Array:
         """Block-diagonal R with R'R the inverse covariance, one for each point."""
         deviations = np.nan_to_num(deviations.swapaxes(0, 1))
-        covariance = deviations @ deviations.swapaxes(1, 2) / (deviations.shape[2] - 1)
-        root = np.zeros_like(covariance)
+        root = np.zeros((*deviations.shape[:2], deviations.shape[1]))
         for stop, size in zip(np.cumsum(self.blocks), self.blocks):
             rows = slice(stop - size, stop)
-            root[:, rows, rows] = root_precision(covariance[:, rows, rows])
+            root[:, rows, rows] = whitening(deviations[:, rows])
         return root
 
     def standard_errors(
@@ -242,6 +241,17 @@ def root_precision(covariances: Array) -> Array:
     """
     ridge = np.eye(covariances.shape[-1]) * (1e-10 * covariances + 1e-300)
     return np.linalg.inv(np.linalg.cholesky(covariances + ridge))
+
+
+def whitening(deviations: Array) -> Array:
+    """``root_precision`` of the sample covariance along the last axis, however large or small.
+
+    Scaling by powers of two changes no digit, and keeps the squares in range.
+    """
+    powers = np.frexp(np.abs(deviations).max(axis=-1))[1]
+    scaled = np.ldexp(deviations, -powers[..., None])
+    covariances = scaled @ scaled.swapaxes(-1, -2) / (scaled.shape[-1] - 1)
+    return np.ldexp(root_precision(covariances), -powers[..., None, :])
 
 
 def solver_of(slope: Array, moves: Array) -> tuple[Array, Array]:

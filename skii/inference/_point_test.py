@@ -54,7 +54,8 @@ def _test_chunk(
         observed, simulated = _statistics(criterion, points, alpha is not None)
         result = np.zeros((5, *observed.shape))
         result[0], result[1] = monte_carlo_pvalues(observed, simulated), observed
-        result[4] = np.isnan(observed) | np.isnan(simulated.sum(axis=1, keepdims=True))
+        # The difference is also NaN if both sides have overflowed, and cannot be ranked.
+        result[4] = np.isnan(observed - simulated.max(axis=1, keepdims=True))
         if alpha is not None:
             n_replications = simulated.shape[1]
             rank = n_replications - n_rejecting_ranks(alpha, n_replications)
@@ -140,8 +141,8 @@ def warn_of_failures(failed: Array) -> None:
     """Say at how many points a statistic came out NaN."""
     if failed.any():
         _warn(
-            f"The statistic came out NaN at {failed.any(axis=1).sum()} of {len(failed)} "
-            "points, on the data or on simulated paths. NaN counts against rejection, "
+            f"The statistic came out NaN at {failed.any(axis=1).sum()} of {len(failed)} points, "
+            "or overflowed, on the data or on simulated paths. That counts against rejection, "
             "so p-values there are too large. Check that the auxiliary is finite. If a "
             "simulator is undefined at some points, rule them out with constraint=.",
             AccuracyWarning,

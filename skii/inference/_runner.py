@@ -4,12 +4,14 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from threading import Lock
 from typing import Any
 
 import joblib
 import numpy as np
+from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
 from .._extras import require
@@ -18,7 +20,7 @@ from ..exceptions import SpeedWarning, _warn
 from ..inputs._options import check_workers
 from ._criterion import release_draws
 
-# Starting local worker processes takes a second or two. They are used only once a
+# Starting worker processes takes a second or two. They are used only once a
 # job has shown that it is longer than this many seconds.
 _WORTH_WORKERS = 3.0
 # A job that will take more seconds than this says so.
@@ -29,6 +31,7 @@ _N_TIMED, _N_UNTIMED = 24, 3
 _LOCK = Lock()
 # One entry for each caller that holds BLAS to one thread. The first undoes the limit.
 _LIMITS: list[Any] = []
+_CURRENT: ContextVar["Runner | None"] = ContextVar("runner", default=None)
 
 
 @cache
@@ -61,6 +64,15 @@ def one_blas_thread() -> Iterator[None]:
                 limit.restore_original_limits()
 
 
+def _workers(n_jobs: int | None) -> Parallel:
+    """Scikit-learn's form of joblib carries its configuration along."""
+    try:
+        return Parallel(n_jobs, return_as="generator")
+    except ValueError:
+        # Some back ends give their results only all at once.
+        return Parallel(n_jobs)
+
+
 class Runner:
     """Runs tasks in order, here or on workers, and shows progress."""
 
@@ -68,13 +80,14 @@ class Runner:
         check_workers(n_jobs, verbose)
         self.n_jobs = n_jobs
         self._seconds = 0.0
-        self._bar = None
-        self._n_left, self._is_told = 0, False
+        self._new_bar = require("tqdm.auto", "plot").tqdm if verbose else None
+        self._bar: Any = None
+        self._n_left = 0
+        self._is_told = False
         self._start = self._now = time.perf_counter()
         self._latest: deque[tuple[float, int]] = deque(maxlen=_N_TIMED)
-        if verbose:
-            tqdm = require("tqdm.auto", "plot").tqdm
-            self._bar = tqdm(total=0, unit="point", desc="Testing")
+        #: The time spent, with at most a second for each task, which may have paid for compilation.
+        self._steady = 0.0
 
     def expect(self, n_points: int) -> None:
         """Announce roughly how many points are to come."""
@@ -83,18 +96,25 @@ class Runner:
     def map(self, function: Any, tasks: list[tuple], sizes: list[int]) -> list[Any]:
         """``function(*task)`` for each task; ``sizes`` count their points."""
         self._n_left = max(self._n_left, sum(sizes))
-        if self._bar is not None:
-            self._bar.total = self._bar.n + self._n_left
-        results: list[Any] = []
+        results = []
         for size, result in zip(sizes, self._results(function, tasks)):
-            self._n_left -= size
-            if self._bar is not None:
-                self._bar.update(size)
-            last, self._now = self._now, time.perf_counter()
-            self._latest.append((self._now - last, size))
-            self._tell_if_slow(self._now - self._start)
+            self.advance(size)
             results.append(result)
         return results
+
+    def advance(self, n_points: int) -> None:
+        """Count points that are done."""
+        self._n_left = max(self._n_left - n_points, 0)
+        if self._new_bar is not None:
+            if self._bar is None:
+                self._bar = self._new_bar(total=0, unit="point", desc="Searching")
+            self._bar.total = self._bar.n + n_points + self._n_left
+            self._bar.update(n_points)
+        last = self._now
+        self._now = time.perf_counter()
+        self._latest.append((self._now - last, max(n_points, 1)))
+        self._steady += min(self._now - last, 1)
+        self._tell_if_slow(self._now - self._start)
 
     def _tell_if_slow(self, spent: float) -> None:
         if self._is_told or spent < _SLOW / 20:
@@ -103,32 +123,35 @@ class Runner:
         seconds, n_points = np.reshape(timed, (-1, 2)).sum(axis=0)
         left = seconds / max(n_points, 1) * self._n_left
         if seconds > _SLOW / 100 and left > max(_SLOW - spent, _SLOW / 2):
-            self._is_told = True
+            news = f"This will take roughly {left:.0f} more seconds."
             remedies = ["a coarser grid or fewer replications"]
-            if joblib.effective_n_jobs(self.n_jobs) == 1:
-                remedies.append("n_jobs=-1")
-            if not numba_is_used():
-                remedies.append("the 'fast' extra")
-            _warn(
-                f"This will take roughly {left:.0f} more seconds. To shorten it, use "
-                f"{', or '.join(remedies)}; verbose=1 shows the time left.",
-                SpeedWarning,
-            )
+        elif self._steady > _SLOW:
+            # A descent or an ascent does not know how far it has to go.
+            news = f"This has taken {spent:.0f} seconds, and is not done."
+            remedies = ["a smaller model or fewer horizons"]
+        else:
+            return
+        self._is_told = True
+        if joblib.effective_n_jobs(self.n_jobs) == 1:
+            remedies.append("n_jobs=-1 for what is simulated")
+        if not numba_is_used():
+            remedies.append("the 'fast' extra")
+        _warn(
+            f"{news} To shorten it, use {', or '.join(remedies)}; verbose=1 shows the progress.",
+            SpeedWarning,
+        )
 
     def _results(self, function: Any, tasks: list[tuple]) -> Iterator[Any]:
         has_workers = joblib.effective_n_jobs(self.n_jobs) > 1
-        backend = joblib.parallel.get_active_backend()[0]
-        return_as = "generator" if backend.supports_return_generator else "list"
-        # A back end that the user chose is taken at its word.
-        worth = _WORTH_WORKERS if type(backend).__name__ == "LokyBackend" else 0.0
         done, quickest = 0, np.inf
         while done < len(tasks):
             # The first task pays for the draws, so it is no guide to the others.
             ahead = quickest * (len(tasks) - done) if done > 1 else 0.0
-            if has_workers and len(tasks) - done > 1 and self._seconds + ahead >= worth:
+            is_long = self._seconds + ahead >= _WORTH_WORKERS
+            if has_workers and len(tasks) - done > 1 and is_long:
                 self._seconds = np.inf
-                parallel = joblib.Parallel(self.n_jobs, return_as=return_as)
-                yield from parallel(joblib.delayed(function)(*t) for t in tasks[done:])
+                calls = (delayed(function)(*task) for task in tasks[done:])
+                yield from _workers(self.n_jobs)(calls)
                 return
             start = time.perf_counter()
             result = function(*tasks[done])
@@ -154,3 +177,22 @@ def running(n_jobs: int | None = None, verbose: int = 0) -> Iterator[Runner]:
         runner.close()
         if not _LIMITS:
             release_draws()
+
+
+@contextmanager
+def job(n_jobs: int | None, verbose: int) -> Iterator[Runner]:
+    """One call of the user's. All its steps share a runner, and so a progress bar."""
+    if (runner := _CURRENT.get()) is not None:
+        yield runner
+        return
+    with running(n_jobs, verbose) as runner:
+        token = _CURRENT.set(runner)
+        try:
+            yield runner
+        finally:
+            _CURRENT.reset(token)
+
+
+def current_runner() -> Runner:
+    """That of the job in hand; outside any, a serial one."""
+    return _CURRENT.get() or Runner()

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._extras import require
 from .._typing import Array
-from ._frequencies import offset_record, period_frequency, respelt
+from ._frequencies import offset_record, period_frequency, period_starts, respelt
 from ._zones import holds_dates, is_fixed, to_tzinfo, zone_name
 
 Columns = dict[Hashable, Array]
@@ -28,19 +28,22 @@ def _read_column(series: Any) -> tuple[Array, Format]:
         in_utc = not holds_dates(local)
         return utc if in_utc else local, {"zone": zone, "in_utc": in_utc}
     if frequency := period_frequency(native):
-        return native.dt.to_timestamp().to_numpy(), {"frequency": frequency}
+        return period_starts(native), {"frequency": frequency}
     array = series.to_numpy()
     if array.dtype.kind == "O" and any(map(period_frequency, array[:1])):
-        starts = np.array(
-            [cell.to_timestamp() for cell in array], dtype="datetime64[us]"
-        )
-        return starts, {"frequency": period_frequency(array[0])}
-    if not series.implementation.is_pandas_like():
-        if dtype == nw.Enum:
-            return array, {"categories": list(dtype.categories)}
-        if dtype.is_integer() or dtype in (nw.Date, nw.Categorical):
-            return array, {"type": type(dtype).__name__}
+        return period_starts(array), {"frequency": period_frequency(array[0])}
+    if series.implementation.is_pandas_like():
+        is_coded = dtype in (nw.Enum, nw.Categorical)
+        return array, {"type": "Categorical"} if is_coded else {}
+    if dtype == nw.Enum:
+        return array, {"categories": list(dtype.categories)}
+    if dtype.is_integer() or dtype in (nw.Date, nw.Categorical):
+        return array, {"type": type(dtype).__name__}
     return array, {}
+
+
+def is_categorical(form: Format) -> bool:
+    return "categories" in form or form.get("type") == "Categorical"
 
 
 def read_frame(X: Any) -> tuple[Columns, Columns, str, dict[Hashable, Format]] | None:

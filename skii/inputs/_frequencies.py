@@ -11,7 +11,7 @@ import numpy as np
 from .._typing import Array
 from ._zones import to_tzinfo
 
-# pandas 2.2 renamed these frequencies of periods. Earlier versions know the new names too.
+# pandas 2.2 renamed these frequencies of periods.
 _RENAMED = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
 
 
@@ -26,9 +26,20 @@ def period_frequency(item: Any) -> str | None:
     return getattr(item, "freqstr", None) if hasattr(item, "to_timestamp") else None
 
 
+def period_starts(periods: Any) -> Array:
+    """Before pandas 3, ``to_timestamp`` counts nanoseconds, which do not reach back past 1677."""
+    index = _pandas().PeriodIndex(periods)
+    return index.asfreq("us", how="start").asi8.astype("datetime64[us]")
+
+
 def respelt(frequency: str) -> str:
-    """A stored frequency of periods, as every supported pandas reads it."""
-    return re.sub(r"^(\d*)([AHTSLUN])\b", lambda m: m[1] + _RENAMED[m[2]], frequency)
+    """A stored frequency of periods, as the installed pandas spells it."""
+    names = _RENAMED
+    if _pandas().offsets.YearEnd().freqstr == "A-DEC":
+        names = {new: old for old, new in _RENAMED.items()}
+    return re.sub(
+        r"^(\d*)([A-Za-z]+)", lambda m: m[1] + names.get(m[2], m[2]), frequency
+    )
 
 
 def period_label(time: Any, frequency: str) -> str | None:

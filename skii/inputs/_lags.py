@@ -4,9 +4,10 @@ import re
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
+from ._options import MAX_REGRESSOR_LAG, check_regressor_count
 from ._table import Table
 
-_LAGS = re.compile(r"(.+)\.L(\d{1,2})(?:-(\d{1,2}))?")
+_LAGS = re.compile(r"(.+)\.L(\d+)(?:-(\d+))?")
 
 
 class Term(NamedTuple):
@@ -45,8 +46,14 @@ def find_terms(table: Table, names: Any, option: str) -> list[Term]:
             raise ValueError(
                 f"{option}={name!r} counts down. Write '{match[1]}.L{last}-{first}'."
             )
+        if last > MAX_REGRESSOR_LAG:
+            raise ValueError(
+                f"{option}={name!r} reaches back {last:,} periods; the limit for a lag is "
+                f"{MAX_REGRESSOR_LAG:,}. Shift the column yourself, or use longer periods."
+            )
         column = table.find(match[1], option)
         terms += [Term(column, lag) for lag in range(first, last + 1)]
+    check_regressor_count(len(terms))
     return terms
 
 
@@ -59,3 +66,14 @@ def lags_of(column: str, names: Sequence[str]) -> dict[int, int]:
     """From the position of each of a column's terms among ``names``, to its lag."""
     terms = enumerate(map(Term.named, names))
     return {k: term.lag for k, term in terms if term.column == column}
+
+
+def longest_lag(names: Sequence[str]) -> int:
+    return max((Term.named(name).lag for name in names), default=0)
+
+
+def lost_to_lags(names: Sequence[str]) -> str:
+    """A remedy for too few observations, if the regressors have lags; else empty."""
+    if not (lag := longest_lag(names)):
+        return ""
+    return f"The regressors' lags use up the first {lag} period(s): list fewer lags."

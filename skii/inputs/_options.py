@@ -10,6 +10,8 @@ from .._random import ErrorLaw
 from .._typing import Array
 
 MAX_BYTES = 2e9
+MAX_REGRESSORS = 400
+MAX_REGRESSOR_LAG = 1000
 HISTORY = ("auto", "fit", "none")
 
 
@@ -148,6 +150,16 @@ def check_memory(n_floats: float, what: str, remedy: str) -> None:
         raise ValueError(
             f"{what} would need about {8 * n_floats / 1e9:,.1f} GB of memory; the "
             f"limit is {MAX_BYTES / 1e9:.0f} GB. {remedy}"
+        )
+
+
+def check_regressor_count(count: int) -> None:
+    """Time grows with the square of their number, or faster."""
+    if count > MAX_REGRESSORS:
+        raise ValueError(
+            f"The model has {count:,} regressors, counting each lag; the limit is "
+            f"{MAX_REGRESSORS}. Drop or combine some. A panel needs no dummies for its units, "
+            "and time_effects=True replaces those for its periods."
         )
 
 

@@ -11,6 +11,11 @@ from ._frames import Format
 from ._sample import Timed, column_title
 
 
+def _id_of(unit: Hashable) -> str:
+    """The same for 7, 7.0 and "7", as two files can hold one id."""
+    return str(int(unit) if isinstance(unit, float) and unit.is_integer() else unit)
+
+
 @dataclass(frozen=True)
 class Panel(Timed):
     """Values of shape (n_units, n_periods), NaN where unobserved.
@@ -115,14 +120,19 @@ class Panel(Timed):
             axis=0
         )
 
+    def used_cells(self, order: int) -> Array:
+        """Where the outcome enters a usable period, as itself or as a lag."""
+        usable = self.usable(order)
+        cells = np.zeros(self.values.shape, dtype=bool)
+        for first in range(order + 1):
+            cells[:, first : first + usable.shape[1]] |= usable
+        return cells
+
     def shared_units(self, other: "Panel") -> tuple[Array, Array]:
         """The rows, here and in ``other``, of the units that both have."""
-        rows = {unit: row for row, unit in enumerate(other.units.tolist())}
-        both = [
-            (k, rows[unit])
-            for k, unit in enumerate(self.units.tolist())
-            if unit in rows
-        ]
+        rows = {_id_of(unit): row for row, unit in enumerate(other.units.tolist())}
+        own = map(_id_of, self.units.tolist())
+        both = [(k, rows[unit]) for k, unit in enumerate(own) if unit in rows]
         here, there = np.reshape(np.array(both, dtype=int), (-1, 2)).T
         return here, there
 

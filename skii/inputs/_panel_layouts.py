@@ -8,12 +8,13 @@ import numpy as np
 
 from .._typing import Array
 from ..exceptions import DataWarning, _warn
-from ._frequencies import period_frequency
-from ._lags import Term, columns_of, find_terms
+from ._codes import warn_of_codes
+from ._frequencies import period_frequency, period_starts
+from ._lags import Term, columns_of, find_terms, longest_lag, lost_to_lags
 from ._numbers import is_numeric_cell, looks_numeric, missing_mask, to_numbers
-from ._options import check_memory
+from ._options import check_memory, check_regressor_count
 from ._panel import Panel
-from ._series import check_exog_are_not_lags
+from ._regressors import check_exog_are_not_lags
 from ._table import Table, are_years, check_header_is_not_data, is_time_name, read_table
 from ._timeline import Timeline, format_time
 from ._times import is_date_cell, looks_like_dates, numbered_labels, to_times, zone_of
@@ -72,6 +73,7 @@ def _roles_of_terms(table: Table, options: dict[str, Any]) -> dict[Term, str]:
                     f"{option}, so it is collinear with itself. Name each regressor once."
                 )
             roles[term] = option
+    check_regressor_count(len(roles))
     strict = {term.column for term, role in roles.items() if role == "exog"}
     for term, role in roles.items():
         if role != "exog" and term.column in strict:
@@ -129,8 +131,8 @@ def _periods(times: Array, units: Array | None, n_units: int) -> tuple[Array, Ar
     line = Timeline.of(times, units)
     if not line.is_even:
         raise ValueError(
-            "The periods are not evenly spaced, even allowing for gaps (they begin "
-            f"{', '.join(map(format_time, line.times[:5]))}). Number them 1, 2, ... in "
+            "The periods are not evenly spaced, even allowing for gaps: see the step from "
+            f"{' to '.join(line.odd_step())}. Drop the odd period, or number them 1, 2, ... in "
             "a column of your own, leaving out any that were skipped, and name it in "
             "time=."
         )
@@ -158,6 +160,9 @@ def _read_long(
     )
     clock = whole.find_time(time, [unit, *regressors, *named])
     if clock is None:
+        # The time can be a regressor too, for a linear trend.
+        clock = whole.find_time(time, [unit, *named])
+    if clock is None:
         raise ValueError(f"No time column was found. {_HOW_TO_NAME}")
     if is_time_name(unit) and not is_time_name(clock):
         raise ValueError(
@@ -166,11 +171,9 @@ def _read_long(
         )
     check_header_is_not_data(whole, clock)
     table = whole.without_blank_rows([unit, clock])
-    name = (
-        None
-        if target is _NO_TARGET
-        else table.find_target(target, [unit, clock, *regressors])
-    )
+    name = None
+    if target is not _NO_TARGET:
+        name = table.find_target(target, [unit, *dict.fromkeys([clock, *regressors])])
     units, codes = _unit_codes(table, unit)
     times = table.times(clock)
     periods, calendar = _periods(times, codes, len(units))
@@ -184,10 +187,16 @@ def _read_long(
             "for each unit and period."
         )
     n_ahead = max((lag for _, lag in lagged), default=0)
+    check_memory(
+        (1.0 + len(lagged)) * shape[0] * (shape[1] + n_ahead),
+        f"{len(lagged)} regressors of {shape[0]:,} units and {shape[1] + n_ahead:,} periods",
+        "Use fewer regressors, lags or units.",
+    )
     data = np.full((1 + len(lagged), shape[0], shape[1] + n_ahead), np.nan)
     data[0, codes, periods] = np.nan if name is None else table.numbers(name)
+    columns = {column: table.regressor(column) for column in regressors}
     for layer, (column, lag) in zip(data[1:], lagged):
-        layer[codes, periods + lag] = table.regressor(column)
+        layer[codes, periods + lag] = columns[column]
     data, ahead = np.split(data, [shape[1]], axis=2)
     cells = np.full(len(whole.rows), -1)
     cells[table.rows] = flat
@@ -213,11 +222,24 @@ def _read_long(
 
 def _period_columns(table: Table, unit: Hashable | None) -> list[Hashable]:
     """The columns of a wide table, without those that describe its units or hold nothing."""
-    return [
+    names = [
         name
-        for name, column in table.columns.items()
+        for name in table.columns
         if name != unit and (table.holds_data(name) or _is_period_label(name))
     ]
+    # Beside dates or years, a label without a digit is no period, whatever its column holds.
+    dated = [
+        name for name in names if re.search(r"\d", str(name)) or is_time_name(name)
+    ]
+    if 1 < len(dated) < len(names) and _are_dated(_period_labels(table, dated)):
+        return dated
+    return names
+
+
+def _are_dated(times: Array | None) -> bool:
+    return times is not None and (
+        times.dtype.kind == "M" or are_years(times.astype(int))
+    )
 
 
 def _is_period_label(name: Any) -> bool:
@@ -239,7 +261,7 @@ def _period_labels(table: Table, names: list[Hashable]) -> Array | None:
 
 
 def _label(name: Any) -> Any:
-    return name.to_timestamp() if hasattr(name, "to_timestamp") else name
+    return period_starts([name])[0] if period_frequency(name) else name
 
 
 def _looks_long(values: Array) -> bool:
@@ -257,12 +279,9 @@ def _read_wide(whole: Table, unit: Hashable | None) -> Panel:
     is_text = not looks_numeric(whole[first]) and not missing_mask(whole[first]).all()
     names = _period_columns(whole, first if unit is None and is_text else unit)
     times = _period_labels(whole, names)
-    has_years = times is not None and (
-        times.dtype.kind == "M" or are_years(times.astype(int))
-    )
     sides = [*whole.index.values(), whole[first]]
     if any(map(is_time_name, (*whole.index, unit, first))) or (
-        not has_years
+        not _are_dated(times)
         and (any(map(looks_like_dates, sides)) or any(map(are_years, sides[:-1])))
     ):
         raise ValueError(
@@ -296,6 +315,7 @@ def _read_wide(whole: Table, unit: Hashable | None) -> Panel:
         return f"column {names[column]!r}, {table.place([row])}"
 
     numbers = to_numbers(cells.ravel(), "X", place).reshape(cells.shape)
+    warn_of_codes(numbers.ravel(), "X", place)
     if unit is None and _looks_long(numbers):
         raise ValueError(f"The first two columns of X look like ids. {_HOW_TO_NAME}")
     if unit is not None:
@@ -336,13 +356,15 @@ def usable_units(
     size = np.abs(np.nan_to_num(panel.values)).max(axis=1)
     constant = ~short & (change.max(axis=1, initial=0) <= 1e-14 * size)
     keep = ~(short | constant)
+    n_lost = max(order, longest_lag(panel.exog_names))
     counts = (
         f"{short.sum()} too short (a unit needs {min_pairs} observations with their "
-        f"lags, as {min_pairs + order} consecutive periods give) and "
+        f"lags, as {min_pairs + n_lost} consecutive periods give) and "
         f"{constant.sum()} constant"
     )
     if not keep.any():
-        raise ValueError(f"The panel has no usable unit: {counts}. {_HOW_TO_NAME}")
+        remedy = lost_to_lags(panel.exog_names) or _HOW_TO_NAME
+        raise ValueError(f"The panel has no usable unit: {counts}. {remedy}")
     if not keep.all():
         _warn(
             f"{(~keep).sum()} of {len(keep)} units were left out: {counts}. The first "
@@ -377,6 +399,11 @@ def read_future_panel(
             exog, target=_NO_TARGET, exog=names, entity=entity, time=time
         )
         here, there = panel.shared_units(future)
+        if not len(here):
+            raise ValueError(
+                f"exog has none of the fitted units: its ids begin {future.units[:3].tolist()}, "
+                f"and the fit's {panel.units[:3].tolist()}. Write the ids as in the fit."
+            )
         panel.warn_unless_next(future)
         known = future.exog_after(
             panel, len(panel.times) + np.arange(len(future.times))

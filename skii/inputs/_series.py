@@ -10,8 +10,9 @@ from .._typing import Array
 from ..exceptions import DataWarning, _warn
 from ._frames import Format
 from ._future import read_exog
-from ._lags import Term, columns_of, find_terms
+from ._lags import Term, columns_of, find_terms, lost_to_lags
 from ._options import check_choice, check_integer, check_memory
+from ._regressors import check_exog_are_not_lags
 from ._sample import Timed
 from ._table import (
     Table,
@@ -211,10 +212,9 @@ def read_series(
     clock = whole.find_time(time, [*regressors, *named])
     check_header_is_not_data(whole, clock)
     table = whole if clock is None else whole.without_blank_rows([clock])
-    name = table.find_target(target, [*regressors, *([] if clock is None else [clock])])
-    data = np.column_stack(
-        [table.numbers(name), *(table.regressor(term.column) for term in terms)]
-    )
+    name = table.find_target(target, [*regressors, *{clock} - {None, *regressors}])
+    columns = {column: table.regressor(column) for column in regressors}
+    data = np.column_stack([table.numbers(name), *(columns[t.column] for t in terms)])
     names, n_rows = [term.name for term in terms], len(whole.rows)
     series = Series(
         data[:, 0],
@@ -243,6 +243,7 @@ def read_series(
         raise ValueError(
             f"{table.describe(name)} has no values: every row is NaN"
             + (", or lacks a regressor or its lag." if terms else ".")
+            + f" {lost_to_lags([term.name for term in terms])}".rstrip()
         )
     inner = series.trimmed()
     if missing == "raise" and not inner.observed.all():
@@ -312,7 +313,9 @@ def _in_time_order(series: Series, table: Table, times: Array) -> Series:
         twins = order[repeated[0] : repeated[0] + 2]
         raise ValueError(
             f"Duplicate time {format_time(times[twins[0]])} in {table.place(twins)}. "
-            "Keep one row for each time; for several units, use PanelARIndirectCS."
+            "Keep one row for each time. If the time is spread over two columns or levels, "
+            "such as year and month, combine them into dates. For several units, use "
+            "PanelARIndirectCS."
         )
     return replace(series, times=times)._take(order)
 
@@ -323,21 +326,6 @@ def check_length(n_observations: int, needed: int, purpose: str, remedy: str) ->
         raise ValueError(
             f"The series is too short: {purpose} needs at least {needed} observations, "
             f"and there are n_samples={n_observations}. {remedy}"
-        )
-
-
-def check_full_rank(design: Array, names: Sequence[str]) -> None:
-    """Refuse regressors that repeat each other or the deterministic terms."""
-    norms = np.linalg.norm(design, axis=0)
-    pivots = np.diag(np.linalg.qr(design / np.where(norms > 0, norms, 1), mode="r"))
-    redundant = [
-        *np.flatnonzero(np.abs(pivots) < 1e-11),
-        *range(len(pivots), len(names)),
-    ]
-    if redundant:
-        raise ValueError(
-            f"The regressor {names[redundant[0]]!r} is constant or collinear with the "
-            "other terms of the model. Remove it from exog."
         )
 
 
@@ -375,28 +363,3 @@ def check_same_layout(layouts: Sequence[tuple[Array, ...]]) -> None:
                 f"Sample {number} differs from sample 0 in its shape, its missing "
                 "values or its regressors. Study such samples in separate calls."
             )
-
-
-def check_exog_are_not_lags(values: Array, exog: Array, names: Sequence[str]) -> None:
-    """Refuse a regressor that is the outcome shifted along the last axis, in any units."""
-    changes = np.diff(values)
-    for name, column in zip(names, np.diff(exog)):
-        for lag in range(1, min(13, changes.shape[-1])):
-            for later, earlier in ((column, changes), (changes, column)):
-                pair = np.array(
-                    [
-                        later[..., lag:].ravel()[:5000],
-                        earlier[..., :-lag].ravel()[:5000],
-                    ]
-                )
-                pair = pair[:, ~np.isnan(pair.sum(axis=0))]
-                if (
-                    pair.shape[1] > 3
-                    and np.ptp(pair, axis=1).all()
-                    and np.corrcoef(pair)[0, 1] ** 2 > 0.9995
-                ):
-                    raise ValueError(
-                        f"The regressor {name!r} is the outcome shifted by {lag} period(s), "
-                        "so it is not strictly exogenous. Remove it from exog: the "
-                        "model supplies its own lags."
-                    )

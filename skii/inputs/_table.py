@@ -11,8 +11,9 @@ from scipy import sparse
 
 from .._typing import Array
 from ..exceptions import DataWarning, _warn
-from ._frames import Format, column_names, read_frame
-from ._numbers import looks_numeric, missing_mask, to_numbers
+from ._codes import warn_of_codes
+from ._frames import Format, column_names, is_categorical, read_frame
+from ._numbers import is_numeric_cell, looks_numeric, missing_mask, to_numbers
 from ._timeline import Timeline
 from ._times import is_date_cell, looks_like_dates, to_times, zone_of
 
@@ -27,6 +28,7 @@ _TIME_NAMES = {
     "time_period",
 }
 _PART_NAMES = {"month", "quarter", "week", "day"}
+_SEASON_NAME = re.compile(r"jan|feb|mar|apr|q(tr)?[1-4]$")
 
 
 @dataclass(frozen=True)
@@ -80,10 +82,21 @@ class Table:
                 f"The regressor {name!r} holds categories or dates, not numbers. Encode it as "
                 "dummy columns first, as pandas.get_dummies(..., drop_first=True) does."
             )
-        return self.numbers(name)
+        numbers = self.numbers(name)
+        count = len(np.unique(numbers[~np.isnan(numbers)]))
+        if is_categorical(self.formats.get(name, {})) and count > 2:
+            _warn(
+                f"The regressor {name!r} is categorical, but its {count} codes are taken as "
+                "numbers, with one slope. Encode it as dummy columns, as "
+                "pandas.get_dummies(..., drop_first=True) does, or convert it to numbers.",
+                DataWarning,
+            )
+        return numbers
 
     def numbers(self, name: Hashable) -> Array:
-        return to_numbers(self[name], self.describe(name), self.place)
+        numbers = to_numbers(self[name], self.describe(name), self.place)
+        warn_of_codes(numbers, self.describe(name), self.place)
+        return numbers
 
     def times(self, name: Hashable) -> Array:
         is_date = "date" in re.split(r"[\W_]", _plain(name))
@@ -105,9 +118,27 @@ class Table:
             )
         raise ValueError(
             f"{option}={name!r} is not a column of X, whose columns are "
-            f"{list(self.columns)[:20]}. Use one of these; in a pipeline, "
-            "set_output(transform='pandas') keeps the names."
+            f"{list(self.columns)[:20]}. {self._how_to_find(str(name))}"
         )
+
+    def _how_to_find(self, name: str) -> str:
+        """The likely reason why no column has that name."""
+        first_rows = [column[:20] for column in (self.index | self.columns).values()]
+        if any(str(cell).strip() == name for cells in first_rows for cell in cells):
+            return (
+                "That name is in a row below the header: if the file begins with a title, "
+                "read it with skiprows=."
+            )
+        if self.library == "numpy":
+            return (
+                "An array has positions and no names; in a pipeline, "
+                "set_output(transform='pandas') keeps the names."
+            )
+        if all(
+            isinstance(label, int) or is_numeric_cell(label) for label in self.columns
+        ):
+            return "If the file has no header, read it with header=None and names=."
+        return "Use one of these."
 
     @staticmethod
     def listed(names: Any) -> list[Any]:
@@ -144,6 +175,11 @@ class Table:
             free = [name for name in self.columns if name not in taken]
             if len(free) > 1:
                 free = [name for name in free if self.holds_data(name)]
+            if len(free) > 3 and all(map(_SEASON_NAME.match, map(_plain, free[:4]))):
+                raise ValueError(
+                    "X looks like a table of years by months or quarters. Stack it into one "
+                    "column, and combine each row's year and month into a date."
+                )
             if len(free) != 1:
                 raise ValueError(
                     f"X has {len(free)} numeric columns to choose from, among "
@@ -252,21 +288,6 @@ def check_same_columns(
             f"X has {new_count} features, but {owner} is expecting {count} features as "
             "input. Reshape your data to the columns of the fit."
         )
-
-
-def has_time_column(X: Any) -> bool:
-    """Whether one of the columns of X, and not just its index, holds the time."""
-    table = read_table(X)
-    return table.find_time(None, list(table.index)) is not None
-
-
-def in_time_order(X: Any) -> Array:
-    """The cells of X, sorted by its index if that holds times."""
-    table = read_table(X)
-    clock = table.find_time(None, list(table.columns))
-    return np.asarray(X)[
-        slice(None) if clock is None else np.argsort(table.times(clock), kind="stable")
-    ]
 
 
 def check_header_is_not_data(table: Table, time: Hashable | None) -> None:

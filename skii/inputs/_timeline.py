@@ -262,12 +262,16 @@ class Timeline:
         span = f"{self.label(self.times[0])} to {self.label(self.times[-1])}"
         return f"{span}, {frequency if self.is_even else 'unevenly spaced'}"
 
+    def odd_step(self) -> tuple[str, str]:
+        """The first two times whose spacing is far from the usual one, or else the furthest."""
+        spacing = np.diff(self.calendar.count(self.times))
+        odd = np.argmax(np.minimum(np.abs(spacing / np.median(spacing) - 1), 0.3))
+        return self.label(self.times[odd]), self.label(self.times[odd + 1])
+
     def gaps(self) -> str:
         """Where a series' rows are not one period apart, in words; empty if they all are."""
         if not self.is_even:
-            spacing = np.diff(self.calendar.count(self.times))
-            odd = np.argmax(np.abs(spacing / np.median(spacing) - 1) > 0.3)
-            return f"is not evenly spaced, first after {self.label(self.times[odd])}"
+            return f"is not evenly spaced, first after {self.odd_step()[0]}"
         skipped = np.diff(self.periods) - 1
         if self.calendar.unit == "instant" and skipped.any():
             # Trading resumes at the same hour after each night and weekend.

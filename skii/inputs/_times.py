@@ -206,13 +206,6 @@ def _read_dates(texts: list[str], name: str) -> Array | None:
         if min(skipped) <= 0.1:
             readings = [found for found, n in zip(readings, skipped) if n <= 1]
     layout, dates = readings[0]
-    for _, other in readings[1:]:
-        if len(differing := np.flatnonzero(other != dates)):
-            raise ValueError(
-                f"The day/month order in {name} is ambiguous: {texts[differing[0]]!r} "
-                "can be read both ways. Convert the column first, as with "
-                "pandas.to_datetime(..., dayfirst=True) or dayfirst=False."
-            )
     # strptime puts 69 in 1969 and 68 in 2068: data across that line would be reordered.
     years = dates.astype("datetime64[Y]").astype(int) + 1970
     if "%y" in layout and years.min() < 2000 and years.max() > date.today().year + 10:
@@ -220,7 +213,38 @@ def _read_dates(texts: list[str], name: str) -> Array | None:
             f"The century of the two-digit years in {name} is ambiguous. Write the "
             "years with four digits."
         )
+    for _, other in readings[1:]:
+        if len(differing := np.flatnonzero(other != dates)):
+            raise ValueError(
+                f"The day/month order in {name} is ambiguous: {texts[differing[0]]!r} "
+                "can be read both ways. Convert the column first, as with "
+                "pandas.to_datetime(..., dayfirst=True) or dayfirst=False."
+            )
     return dates
+
+
+def _check_century(times: Array, name: str) -> Array:
+    """Refuse numbers below 100 that have a wide gap, but run on smoothly from 99 to 0."""
+    if (
+        times.dtype.kind != "f"
+        or len(times) < 3
+        or not 0 <= times.min() < times.max() < 100
+    ):
+        return times
+    ordered = np.sort(times)
+    spacing = np.diff(ordered)
+    turn = ordered[0] + 100 - ordered[-1]
+    least_gap = (
+        2 * turn if re.search("year|yr", name, re.IGNORECASE) else max(25, 2 * turn)
+    )
+    if turn <= np.median(spacing) + 1e-9 and spacing.max() > least_gap:
+        first, last = ordered[np.argmax(spacing) + np.array([1, 0])]
+        raise ValueError(
+            f"{name} looks like two-digit years that cross a century, from {first:g} to {last:g}, "
+            "and sorting would put them out of order. Write the years with four digits; if "
+            "they are no years, add 100 to all."
+        )
+    return times
 
 
 def _read_texts(
@@ -271,9 +295,9 @@ def to_times(
             to_numbers(column, name, place), return_inverse=True
         )
         readings = [*_number_readings(numbers, is_date), numbers]
-        return (
-            _without_false_gaps(readings, name, numbers) if readings[1:] else numbers
-        )[inverse]
+        if readings[1:]:
+            numbers = _without_false_gaps(readings, name, numbers)
+        return _check_century(numbers, name)[inverse]
     if all(isinstance(cell, date | np.datetime64) for cell in column):
         return _naive(_local(column), column)
     texts, first, inverse = np.unique(
@@ -283,7 +307,7 @@ def to_times(
     times = _read_texts(
         texts[order], name, lambda rows: place(first[order][rows]), is_date
     )
-    return times[np.argsort(order)[inverse]]
+    return _check_century(times, name)[np.argsort(order)[inverse]]
 
 
 def _local(cells: Array) -> Array:

@@ -16,7 +16,6 @@ from .._search._inversion import warn_if_empty
 from .._typing import Array, RandomState
 from ..exceptions import AccuracyWarning, _warn
 from ..inference._monte_carlo import MonteCarloTest, check_level, check_test
-from ..inference._runner import running
 from ..inputs._history import SeriesReader
 from ..inputs._options import (
     check_alpha,
@@ -27,7 +26,6 @@ from ..inputs._options import (
     check_integer,
     check_number,
     check_positive,
-    check_workers,
 )
 from ..inputs._sample import fields_of
 from ..inputs._series import Series, read_future_exog
@@ -269,7 +267,6 @@ class MixedCausalAR(
         return MARProblem(samples, space, options, method, self.grid, test, alpha, seed)
 
     def _fit(self, X: Any, seed: int) -> MARProblem:
-        check_workers(self.n_jobs, self.verbose)
         chosen = choose_order(
             self._read(X), self.order, self.max_order, self._options()
         )
@@ -280,7 +277,7 @@ class MixedCausalAR(
             self.confidence_set_ = problem.region(self.alpha)
             self.search_effort_ = f"{len(self.confidence_set_.points):,} points"
         else:
-            with running(self.n_jobs, self.verbose) as runner:
+            with self._job() as runner:
                 self._search(problem, runner)
         return problem
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from ..inputs._series import Series, check_full_rank, check_length
+from ..inputs._regressors import check_full_rank, rounding_of
+from ..inputs._series import Series, check_length
 from ._likelihood import Likelihood
 from ._optimise import Maxima, maximise
 from ._process import windows
@@ -41,10 +42,9 @@ class Standardised:
         if has_intercept:
             regressors = np.column_stack([np.ones(len(seen)), regressors])
         if series.exog_names:
-            check_full_rank(
-                regressors[seen],
-                (["const"] if has_intercept else []) + series.exog_names,
-            )
+            names = ["const"] * has_intercept + series.exog_names
+            rounding = np.append([0] * has_intercept, rounding_of(exog) / exog_spread)
+            check_full_rank(regressors[seen], names, rounding)
         values = (series.values - centre) / spread
         return cls(
             values, regressors, centre, spread, exog_centre, exog_spread, has_intercept

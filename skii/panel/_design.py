@@ -7,7 +7,7 @@ import numpy as np
 from .._typing import Array
 from ..auxiliary._lsdv import within
 from ..inputs._panel import Panel
-from ..inputs._series import check_full_rank
+from ..inputs._regressors import first_redundant, rounding_of
 
 
 def canonical_order(panel: Panel) -> Array:
@@ -58,6 +58,30 @@ class PeriodSolver:
         return effects - effects @ self.null @ self.null.T
 
 
+def _why_redundant(values: Array, used: Array, time_effects: bool) -> str:
+    """Why nothing is left of a regressor, with the remedy."""
+    cells = np.ma.array(values, mask=~used)
+    least = 1e-6 * np.abs(cells).max()
+    if cells.ptp(axis=1).max() <= least:
+        return (
+            "is constant within each unit, over the periods that have their lags, so it is "
+            "collinear with the unit effects. Remove it."
+        )
+    if cells.ptp(axis=0).max() > least:
+        effects = "unit and period effects" if time_effects else "unit effects"
+        return f"is collinear with the other regressors and the {effects}. Remove it."
+    if time_effects:
+        return (
+            "is the same for all units, so it is collinear with the period effects. Remove "
+            "it, or leave time_effects out."
+        )
+    return (
+        "is the same for all units, and collinear with the other regressors in the periods that "
+        "have their lags; the first period has none. Remove it, or in place of dummies for "
+        "the periods pass time_effects=True."
+    )
+
+
 class Projection:
     """Least squares on unit effects, period effects and regressors, in ``used`` cells.
 
@@ -84,7 +108,10 @@ class Projection:
         # Of a regressor that the effects absorb, only rounding error is left.
         size = np.abs(np.nan_to_num(exog)).max(axis=(1, 2), initial=0)
         flat[np.abs(flat).max(axis=1, initial=0) < 1e-12 * size] = 0
-        check_full_rank(flat.T, names)
+        rounding = rounding_of(exog[:, used].T)
+        if (column := first_redundant(flat.T, rounding)) is not None:
+            reason = _why_redundant(exog[column], used, time_effects)
+            raise ValueError(f"The regressor {names[column]!r} {reason}")
         self.n_free -= len(exog)
         lengths = np.linalg.norm(flat, axis=1, keepdims=True)
         roots = np.repeat(np.sqrt(self.weights), used.shape[1])
@@ -154,9 +181,7 @@ class Design:
         )
         if self.free_start:
             # The rebuilt series exist wherever a residual begins or ends.
-            self.observed = np.pad(self.pairs, [(0, 0), (order, 0)])
-            for lag in range(1, order + 1):
-                self.observed[:, order - lag : -lag] |= self.pairs
+            self.observed = panel.used_cells(order)
         self.levels = Projection(self.observed, time_effects, panel.exog[:0], [])
         pattern = np.hstack([self.observed, self.pairs])
         starts = [0, *np.flatnonzero(np.any(pattern[1:] != pattern[:-1], axis=1)) + 1]

@@ -13,7 +13,6 @@ from .._random import Stream, draw_seed, generator
 from .._search._inversion import search
 from .._typing import Array, RandomState
 from ..inference._monte_carlo import MonteCarloTest
-from ..inference._runner import running
 from ..inputs._frames import labelled_frame, labelled_like
 from ..inputs._options import (
     HISTORY,
@@ -297,7 +296,7 @@ class PanelARIndirectCS(LagEstimator[PanelProblem]):
     def _fit(self, X: Any, seed: int) -> PanelProblem:
         check_choice(self.future_effects, "future_effects", RULES)
         problem = self._pose([self._read(X)], seed)
-        with running(self.n_jobs, self.verbose) as runner:
+        with self._job() as runner:
             found = self._search(problem, runner)
             self.params_, self.standard_errors_ = problem.estimate(found)
             self.specification_pvalue_ = self.equal_variance_pvalue_ = None
@@ -320,7 +319,7 @@ class PanelARIndirectCS(LagEstimator[PanelProblem]):
         self.units_ = problem.panel.units
         self.scale_ = model.scale
         self.residuals_ = model.residuals[model.used]
-        self.n_observations_ = problem.panel.n_paired
+        self.n_observations_ = int(problem.panel.used_cells(len(point)).sum())
         self.gmm_pvalues_ = problem.gmm_pvalues(point)
         if self.specification_pvalue_ is None:
             checks = problem.checks(point)
@@ -334,10 +333,11 @@ class PanelARIndirectCS(LagEstimator[PanelProblem]):
 
     def _sizes(self) -> dict[str, int]:
         design = self._problem.design
+        periods = self._problem.panel.used_cells(design.order).any(axis=0)
         return {
             "n_observations": self.n_observations_,
             "n_units": design.n_units,
-            "n_periods": design.n_periods,
+            "n_periods": int(periods.sum()),
         }
 
     def _findings(self) -> _report.Findings:

@@ -55,13 +55,22 @@ class SimulatorDistance(Distance):
             observed[is_allowed], simulated[is_allowed] = found
         return observed, simulated
 
-    def check_repeatable(self, point: Array) -> None:
-        first, second = (
-            self.sampler(point, 2, generator(self.seed, Stream.CALIBRATION))
-            for _ in range(2)
-        )
-        if not np.array_equal(first, second, equal_nan=True):
+    def check_draws(self, points: Array) -> None:
+        """Refuse a simulator that draws from elsewhere than ``rng``, or once for all paths."""
+
+        def draw(point: Array) -> Array:
+            return self.sampler(point, 4, generator(self.seed, Stream.CALIBRATION))
+
+        if not np.array_equal(draw(points[0]), draw(points[0]), equal_nan=True):
             raise ValueError(
                 "The simulator gave different paths for the same rng. Draw every "
                 "random number from its rng argument, so that all points share shocks."
+            )
+        # Paths without any event can be alike by right, but they are flat.
+        tried = (np.nan_to_num(draw(points[k])) for k in (0, len(points) // 2, -1))
+        if all(np.all(paths == paths[0]) and np.ptp(paths) for paths in tried):
+            raise ValueError(
+                "The simulator's paths are all identical, and they must be independent. Give "
+                "each its own shocks, as rng.standard_normal(size) does, or write it for one "
+                "sample and pass vectorized=False."
             )

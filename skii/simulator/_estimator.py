@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 
 from .._base._diagnostics import format_pvalue
-from .._base._report import Report
+from .._base._method import PROJECTION
+from .._base._report import Report, outer_ends
 from .._base.joint._auxiliary import IndirectEstimator, compare_auxiliaries
 from .._base.joint._report import LEAST_REJECTED_NOTE
 from .._search._inversion import warn_if_empty, warn_if_misspecified
+from .._storage._origin import Origin
 from .._typing import Array, RandomState
 from ..exceptions import AssumptionWarning, _warn
 from ..inference._monte_carlo import MonteCarloTest, is_kept
-from ..inference._runner import Runner, running
-from ..inputs._options import check_flag, check_memory, check_workers
+from ..inputs._matrix import read_matrix
+from ..inputs._options import check_flag, check_memory
 from ..inputs._series import read_series
-from ..inputs._table import has_time_column, in_time_order
 from ._minimum_distance import N_PATHS
 from ._problem import IndirectProblem, Sample
 from ._sampler import Sampler, Simulator, UserSpace
@@ -24,6 +25,11 @@ from ._sampler import Sampler, Simulator, UserSpace
 # The level at which a fit warns of its specification test.
 _LEVEL = 0.01
 _EXACT = "if the simulator reproduces the law of the auxiliary statistics at the true parameters."
+_DEGENERATE = (
+    "At the estimate a statistic has the same value in most samples, as a count of no events has. "
+    "No normal approximation holds then, so the intervals come from the exact set, and there are "
+    "no standard errors."
+)
 
 
 class IndirectCS(IndirectEstimator[IndirectProblem]):
@@ -37,7 +43,8 @@ class IndirectCS(IndirectEstimator[IndirectProblem]):
 
     With ``bounds``, ``fit`` minimises an optimally weighted distance, and intervals are profile
     ones, which are approximate. The set is then searched only when its points are needed;
-    ``pvalue`` and ``in`` run its test at once.
+    ``pvalue`` and ``in`` run its test at once. If a statistic hardly varies at the estimate, as
+    a count of no events, the intervals are projections of the set instead.
 
     The test of a point is exact if, at the true point, the auxiliary statistics have
     the same law on the simulator's output as on the data. Any feature of the data
@@ -90,7 +97,8 @@ class IndirectCS(IndirectEstimator[IndirectProblem]):
         Conventional indirect-inference errors, for comparison.
     specification_pvalue_ : float
         Small if no parameters reproduce the statistics. With ``bounds`` it is an approximate test
-        of the over-identifying restrictions; on a grid, the largest p-value.
+        of the over-identifying restrictions, and says little without any. On a grid it is the
+        largest p-value.
     method_ : Method
         What the fit did, with every option decided.
     confidence_set_ : ConfidenceSet
@@ -167,18 +175,8 @@ class IndirectCS(IndirectEstimator[IndirectProblem]):
         """A numeric matrix as it is, and anything else as a series."""
         if isinstance(X, Sample):
             return X
-        shape = X.shape if hasattr(X, "shape") else np.asarray(X, dtype=object).shape
-        if len(shape) > 2 or (
-            len(shape) == 2 and shape[1] > 1 and not has_time_column(X)
-        ):
-            matrix = np.asarray(X) if len(shape) > 2 else in_time_order(X)
-            if matrix.dtype.kind in "iufb":
-                if np.isinf(matrix).any() or np.isnan(matrix).all():
-                    raise ValueError(
-                        "X contains infinity, or only NaN. Correct those entries, and use NaN "
-                        "only for what went unobserved."
-                    )
-                return Sample(matrix.astype(float))
+        if (matrix := read_matrix(X)) is not None:
+            return Sample(matrix)
         series = read_series(X)
         return Sample(series.values, None, series.describe())
 
@@ -209,19 +207,23 @@ class IndirectCS(IndirectEstimator[IndirectProblem]):
             refine=check_flag(self.refine, "refine"),
             test=test,
             alpha=alpha,
-            runner=Runner(self.n_jobs),
             seed=seed,
         )
 
     def _fit(self, X: Any, seed: int) -> IndirectProblem:
-        check_workers(self.n_jobs, self.verbose)
         problem = self._pose([self._read(X)], seed)
-        problem.criterion.check_repeatable(problem.designs[0])
-        with running(self.n_jobs, self.verbose) as runner:
+        problem.criterion.check_draws(problem.designs)
+        with self._job() as runner:
+            problem.settle_method()
             found = self._search(problem, runner)
             self.params_, self.standard_errors_, pvalue = problem.estimate(found)
         self.specification_pvalue_ = pvalue
         return problem
+
+    def _attach(self, origin: Origin[IndirectProblem]) -> None:
+        # A stored fit keeps its method, which it would take simulations to settle anew.
+        origin.problem.method = vars(self).get("method_", origin.problem.method)
+        super()._attach(origin)
 
     def _derive(self, problem: IndirectProblem) -> None:
         # The fits of the first release lack it.
@@ -260,8 +262,9 @@ class IndirectCS(IndirectEstimator[IndirectProblem]):
         bounds = self._problem.space.bounds
         assert bounds is not None
         intervals = self._intervals.of_parameters
-        for name, limits, (ends,) in zip(self.param_names_, bounds, intervals):
-            reached = np.abs(ends - limits) < 1e-6 * np.ptp(limits)
+        for name, limits, pieces in zip(self.param_names_, bounds, intervals):
+            ends = outer_ends(pieces)
+            reached = np.abs(ends - limits) <= 1e-6 * np.ptp(ends)
             if reached.all():
                 notes.append(
                     f"The interval of {name} fills its bounds: these statistics do not "
@@ -285,11 +288,16 @@ class IndirectCS(IndirectEstimator[IndirectProblem]):
         if not problem.has_bounds:
             notes += [f"Exact {_EXACT}", LEAST_REJECTED_NOTE]
             return Report("Indirect-inference confidence set", facts, notes=notes)
+        if problem.method.intervals == PROJECTION:
+            notes.append(_DEGENERATE)
         notes += [
             *self._notes_on_bounds(),
             "The estimate minimises the optimally weighted distance from the mean of "
             f"{N_PATHS} simulated samples. Standard errors are the conventional ones.",
             f"The joint test, pvalue(point), is exact {_EXACT}",
         ]
-        checks = [("Specification", format_pvalue(pvalue))]
+        verdict = format_pvalue(pvalue)
+        if sum(problem.criterion.blocks) <= len(self.params_) and not is_rejected:
+            verdict = "not testable: no statistic is to spare"
+        checks = [("Specification", verdict)]
         return Report("Indirect inference", facts, checks, notes)

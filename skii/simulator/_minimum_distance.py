@@ -20,23 +20,32 @@ from .._chunks import chunks
 from .._profile._misfit import Misfit
 from .._random import Stream
 from .._typing import Array
-from ..exceptions import AccuracyWarning, _warn
-from ..inference._criterion import root_precision, solver_of
+from ..exceptions import AccuracyWarning, ConvergenceWarning, _warn
+from ..inference._criterion import solver_of, whitening
 from ..inference._descent import best_first
 from ..inference._monte_carlo import single_result
-from ..inference._runner import Runner
+from ..inference._runner import current_runner
 from ._distance import SimulatorDistance
 
 #: The samples behind m. Their noise adds 1 / N_PATHS to the variance of the estimate.
 N_PATHS = 20
 # The best few of the scattered points start a descent each.
 _N_STARTS = 4
-# After the first descents, W is estimated anew so many times.
-_N_UPDATES = 2
+# After the first descents, W is estimated anew at least twice, and until a round of descents
+# lowers the misfit by less than this much plus this share.
+_LEAST_ROUNDS, _MOST_ROUNDS = 3, 25
+_SETTLED = 0.1
 # Slopes are over a step that moves m by half a standard deviation, which suits statistics that
 # jump, such as those of binary data. In search coordinates, it starts here and stays in this range.
-_FIRST_STEP, _STEP_RANGE = 0.02, (1e-5, 0.1)
+_FIRST_STEP, _STEP_RANGE = 0.02, (1e-12, 0.1)
 _POINTS_IN_TASK = 4
+# A point is left out if more than this share of its samples fail. Otherwise only those are.
+_MOST_FAILURES = 0.25
+
+
+def n_weighing_paths(n_statistics: int) -> int:
+    """The samples behind W."""
+    return max(200, 15 * n_statistics)
 
 
 @dataclass(frozen=True)
@@ -52,13 +61,17 @@ class _Binding:
     def gaps(self, coordinates: Array) -> Array:
         """Each sample's statistics less s, shape (n_points, n_statistics, N_PATHS).
 
-        They are infinite where the constraint rules a point out, and NaN where samples fail.
+        They are infinite where the constraint rules a point out, and NaN where many samples fail.
         """
         space, observed = self.distance.sampler.space, self.distance.observed[:, :1]
         gaps = np.full((len(coordinates), len(observed), N_PATHS), np.inf)
         for k in np.flatnonzero(space.allowed(space.to_points(coordinates))):
             draws = self.draws(coordinates[k], N_PATHS, 0)
-            gaps[k] = draws - observed if np.isfinite(draws).all() else np.nan
+            is_sound = np.isfinite(draws).all(axis=0)
+            gaps[k] = np.nan
+            if is_sound.mean() >= 1 - _MOST_FAILURES:
+                mean = draws[:, is_sound].mean(axis=1, keepdims=True)
+                gaps[k] = np.where(is_sound, draws, mean) - observed
         return gaps
 
     def changes(self, at: Array, gap: Array, steps: Array) -> Array:
@@ -80,11 +93,11 @@ class _Binding:
     def root_weights(self, at: Array) -> Array:
         """R with R'R = W, less the bias of inverting a sample covariance."""
         k = len(self.distance.observed)
-        draws = self.draws(at, max(200, 15 * k), 1)
+        draws = self.draws(at, n_weighing_paths(k), 1)
         draws = draws[:, np.isfinite(draws).all(axis=0)]
         if (count := draws.shape[1]) < k + 3:
             return np.full((k, k), np.nan)
-        root = root_precision(np.cov(draws).reshape(1, k, k))[0]
+        root = whitening(draws - draws.mean(axis=1, keepdims=True))
         return root * np.sqrt((count - k - 2) / (count - 1))
 
     def descend(self, start: Array, root: Array, steps: Array) -> tuple[Array, Array]:
@@ -106,7 +119,7 @@ class _Binding:
                 lambda at: root @ self.slopes(at, gap(at), steps),
                 bounds=(-1, 1),
                 ftol=1e-2,
-                xtol=1e-4,
+                xtol=min(1e-4, steps.min() / 10),
                 max_nfev=15,
             ).x
             # The optimiser stays strictly inside, though the minimum may lie on a bound.
@@ -123,7 +136,7 @@ class _Binding:
 
 
 class MinimumDistance(Misfit):
-    """Found from the best of some ``scatter`` in search coordinates. ``runner`` has the workers."""
+    """Found from the best of some ``scatter`` in search coordinates."""
 
     # Each misfit takes a simulation, and statistics that jump make it rough.
     n_chains = 8
@@ -131,28 +144,46 @@ class MinimumDistance(Misfit):
     n_ascents = 1
     slack = 0.05
 
-    def __init__(
-        self, distance: SimulatorDistance, scatter: Array, runner: Runner
-    ) -> None:
+    def __init__(self, distance: SimulatorDistance, scatter: Array) -> None:
         self.space, self.observed = distance.sampler.space, distance.observed[:, 0]
-        self.binding, self.runner = _Binding(distance), runner
+        self.binding = _Binding(distance)
         self.steps = np.full(scatter.shape[1], _FIRST_STEP)
         # Searches for several intervals meet the same points.
         self._known: dict[bytes, Array] = {}
         self._results: dict[tuple[str, bytes], Any] = {}
         self._has_warned = False
         starts, self.root = self._best_of(scatter)
-        for update in range(1 + _N_UPDATES):
-            if update:
-                self._reweigh(starts[0])
-            descend = partial(self.binding.descend, root=self.root, steps=self.steps)
-            found = runner.map(descend, [(at,) for at in starts], [1] * len(starts))
-            self._known.update({at.tobytes(): gap for at, gap in found})
-            starts = self._distinct(np.array([at for at, _ in found]))
-        self.minima = starts
-        self.anchor = starts[0]
+        self.minima = self._settled(self._descended(starts))
+        self.anchor = self.minima[0]
         self.estimate = self.space.to_points(self.anchor)
-        self._spreads = np.std(self.root @ self._gaps(starts[:1])[0], axis=1)
+        self._spreads = np.std(self.root @ self._gaps(self.minima[:1])[0], axis=1)
+
+    def _descended(self, starts: Array) -> Array:
+        """The minima below them, the best first and without repeats."""
+        descend = partial(self.binding.descend, root=self.root, steps=self.steps)
+        tasks = [(at,) for at in starts]
+        found = current_runner().map(descend, tasks, [1] * len(starts))
+        self._known.update({at.tobytes(): gap for at, gap in found})
+        minima = np.array([at for at, _ in found])
+        return minima[best_first(minima, self._distances(minima), 4 * self.steps)]
+
+    def _settled(self, minima: Array) -> Array:
+        for n_rounds in range(2, _MOST_ROUNDS + 1):
+            self._reweigh(minima[0])
+            (before,) = self._distances(minima[:1])
+            minima = self._descended(minima)
+            (after,) = self._distances(minima[:1])
+            if n_rounds >= _LEAST_ROUNDS and not before - after > _SETTLED * (
+                1 + after
+            ):
+                return minima
+        _warn(
+            f"The estimate was still moving after {_MOST_ROUNDS} rounds of descents, so it and its "
+            "intervals may be far off. Narrow the bounds, or give parameters that span several "
+            "powers of ten as logarithms.",
+            ConvergenceWarning,
+        )
+        return minima
 
     def _best_of(self, scatter: Array) -> tuple[Array, Array]:
         """Starts, and first weights that give each statistic a like spread over the scatter."""
@@ -160,13 +191,15 @@ class MinimumDistance(Misfit):
         is_finite = np.isfinite(gaps).all(axis=1)
         if not is_finite.any():
             raise ValueError(
-                f"The auxiliary statistics are NaN or infinite at all {len(scatter)} points "
-                "that were tried. Check the simulator and the auxiliary, or narrow the bounds."
+                f"The auxiliary statistics are NaN or infinite on over {_MOST_FAILURES:.0%} of the "
+                f"samples at all {len(scatter)} points that were tried. Check the simulator and "
+                "the auxiliary, or narrow the bounds."
             )
         scatter, gaps = scatter[is_finite], gaps[is_finite]
         sizes = np.median(np.abs(gaps), axis=0)
         sizes[sizes == 0] = np.inf
-        order = np.argsort(np.sum((gaps / sizes) ** 2, axis=1), kind="stable")
+        with np.errstate(over="ignore"):
+            order = np.argsort(np.sum((gaps / sizes) ** 2, axis=1), kind="stable")
         return scatter[order[:_N_STARTS]], np.diag(1 / sizes)
 
     def _reweigh(self, at: Array) -> None:
@@ -182,10 +215,10 @@ class MinimumDistance(Misfit):
         lengths = np.linalg.norm(slopes, axis=0) + 1e-300
         self.steps = np.clip(0.5 / lengths, *_STEP_RANGE)
 
-    def _distinct(self, minima: Array) -> Array:
-        """The best first, without repeats."""
-        misfits = np.linalg.norm(self._gaps(minima).mean(axis=2) @ self.root.T, axis=1)
-        return minima[best_first(minima, misfits, 4 * self.steps)]
+    def _distances(self, coordinates: Array) -> Array:
+        with np.errstate(all="ignore"):
+            whitened = self._gaps(coordinates).mean(axis=2) @ self.root.T
+            return np.sum(whitened**2, axis=1)
 
     def _gaps(self, coordinates: Array) -> Array:
         new = {
@@ -193,7 +226,7 @@ class MinimumDistance(Misfit):
         }
         points = np.array(list(new.values()))
         parts = [points[part] for part in chunks(len(new), _POINTS_IN_TASK)]
-        found = self.runner.map(
+        found = current_runner().map(
             self.binding.gaps, [(p,) for p in parts], [*map(len, parts)]
         )
         self._known.update(zip(new, (gap for part in found for gap in part)))
@@ -235,7 +268,7 @@ class MinimumDistance(Misfit):
             for key, at, gap in zip(keys, coordinates, self._gaps(coordinates))
             if key not in self._results
         }
-        found = self.runner.map(function, list(tasks.values()), [1] * len(tasks))
+        found = current_runner().map(function, list(tasks.values()), [1] * len(tasks))
         self._results.update(zip(tasks, found))
         return [self._results[key] for key in keys]
 
@@ -259,6 +292,15 @@ class MinimumDistance(Misfit):
         """The change in each parameter for a unit of its coordinate."""
         return np.diff(self.space.to_points(self.space.box.T), axis=0)[0] / 2
 
+    def is_degenerate(self) -> bool:
+        """Whether a statistic that the parameters move has one value in most samples at the fit."""
+        ((_, _, draws),) = self._each(self.binding.local, self.minima[:1])
+        is_stuck = np.mean(draws == np.nanmedian(draws, axis=1)[:, None], axis=1) > 0.5
+        gaps = np.hstack(
+            [gap for gap in self._known.values() if np.isfinite(gap).all()]
+        )
+        return bool(np.any(is_stuck & (np.ptp(gaps, axis=1) > 0)))
+
     def assess(self) -> tuple[Array, float]:
         """Standard errors, and the p-value of the over-identifying restrictions.
 
@@ -267,7 +309,16 @@ class MinimumDistance(Misfit):
         """
         ((root, slopes, draws),) = self._each(self.binding.local, self.minima[:1])
         solver, is_identified = solver_of(slopes, np.linalg.norm(slopes, axis=0) > 1e-6)
-        draws = draws[:, np.isfinite(draws).all(axis=0)]
+        is_sound = np.isfinite(draws).all(axis=0)
+        if not is_sound.all():
+            _warn(
+                f"At the estimate, {np.sum(~is_sound)} of {len(is_sound)} simulated samples have "
+                "statistics that are NaN or infinite. The estimate and the intervals leave such "
+                "samples out, and the joint test cannot reject where there are any. Mend the "
+                "simulator, or the auxiliary.",
+                AccuracyWarning,
+            )
+        draws = draws[:, is_sound]
         variances = np.var(solver @ root @ draws, axis=1, ddof=1) * (1 + 1 / N_PATHS)
         errors = np.where(is_identified, np.sqrt(variances) * self._units, np.inf)
 

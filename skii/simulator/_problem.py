@@ -1,7 +1,7 @@
 """A user's simulator and auxiliary, arranged into the tests that can be run on them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,9 +19,9 @@ from ..auxiliary._learned import LearnedAuxiliary, generic_features, train
 from ..auxiliary._plugin import Plugin, one_at_a_time
 from ..inference._monte_carlo import MonteCarloTest
 from ..inference._point_test import PointTest
-from ..inference._runner import Runner
+from ..inputs._options import check_memory
 from ._distance import SimulatorDistance
-from ._minimum_distance import MinimumDistance
+from ._minimum_distance import MinimumDistance, n_weighing_paths
 from ._sampler import Sampler, UserSpace
 
 # Points within the bounds are drawn from so many, of which the constraint may rule out most.
@@ -64,7 +64,6 @@ class IndirectProblem(SetProblem[Sample]):
         refine: bool,
         test: MonteCarloTest,
         alpha: float,
-        runner: Runner,
         seed: int,
     ) -> None:
         space = sampler.space
@@ -81,7 +80,6 @@ class IndirectProblem(SetProblem[Sample]):
         self.grid = None if refine else grid
         self.sampler = sampler
         self._grid = grid
-        self._runner = runner
         if not sampler.vectorized:
             auxiliary = _for_one_sample(auxiliary)
         auxiliary = train(auxiliary, space.names, generic_features, self._training)
@@ -91,6 +89,15 @@ class IndirectProblem(SetProblem[Sample]):
             sampler.shape,
             sampler.holes,
             self._examples,
+        )
+        n_statistics = sum(plugin.blocks)
+        count = test.n_calibration + test.n_replications
+        if self.has_bounds:
+            count = max(count, n_weighing_paths(n_statistics))
+        check_memory(
+            count * float(max(n_statistics, samples[0].values.size)),
+            f"{count:,} simulated samples with their {n_statistics:,} statistics",
+            "Use fewer statistics, or a smaller sample.",
         )
         if (observed := samples[0].statistics) is None:
             observed = plugin.observe(np.stack([sample.values for sample in samples]))
@@ -141,13 +148,26 @@ class IndirectProblem(SetProblem[Sample]):
     def minimum_distance(self) -> MinimumDistance:
         count = _SCATTER_FOR_EACH * len(self.space.names)
         scatter = self.space.to_coordinates(self.designs[:count])
-        return MinimumDistance(self.criterion, scatter, self._runner)
+        return MinimumDistance(self.criterion, scatter)
+
+    def settle_method(self) -> None:
+        """Fall back on the exact set if the statistics are far from normal at the estimate."""
+        if self.has_bounds and self.minimum_distance.is_degenerate():
+            self.method = replace(self.method, intervals=PROJECTION, is_exact=True)
 
     def estimate(self, found: SearchResult | None) -> tuple[Array, Array, float]:
         """The estimate, its standard errors, and the p-value of the specification test."""
-        if found is None:
+        if self.has_bounds:
             best = self.minimum_distance
-            return best.estimate.copy(), *best.assess()
+            if found is None:
+                return best.estimate.copy(), *best.assess()
+            errors = np.full(len(best.estimate), np.nan)
+            return (
+                best.estimate.copy(),
+                errors,
+                float(found.confidence_set.pvalues.max()),
+            )
+        assert found is not None
         low = self.designs.min(axis=0)
         high = self.designs.max(axis=0)
 

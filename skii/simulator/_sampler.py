@@ -23,6 +23,10 @@ class Parameters(np.ndarray):
 
     names: Sequence[str] = ()
 
+    def __array_finalize__(self, source: Any) -> None:
+        """A copy keeps the names."""
+        self.names = getattr(source, "names", ())
+
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, str):
             if key not in self.names:

@@ -315,5 +315,5 @@ def test_a_regressor_that_the_effects_absorb_is_named():
     data = load_grunfeld(as_frame=True).frame.assign(
         size=lambda d: d.firm.str.len() / 7
     )
-    with pytest.raises(ValueError, match="'size' is constant or collinear"):
+    with pytest.raises(ValueError, match="'size' is constant within each unit"):
         fit(data, exog=["value", "size"], **NAMES)

@@ -336,8 +336,8 @@ def test_a_wrong_model_that_hides_at_a_remote_point_warns():
     )
     with pytest.warns(AssumptionWarning, match="Hansen's test doubts.*bad sign.*AR.1."):
         model = gmm(entity="state", predetermined="x", time_effects=True).fit(states)
-    assert "does not reject" in model.summary()
-    assert "does not reject" not in gmm(predetermined="x").fit(FRAME).summary()
+    assert "A bad sign" in model.summary()
+    assert "A bad sign" not in gmm(predetermined="x").fit(FRAME).summary()
 
 
 @pytest.mark.filterwarnings("ignore:The residuals show")

@@ -37,8 +37,6 @@ class SetEstimator(Estimator[S]):
     _projected: ClassVar[tuple[str, ...]] = ()
 
     test: MonteCarloTest | None
-    n_jobs: int | None
-    verbose: int
 
     confidence_set_: ConfidenceSet
 

@@ -13,7 +13,7 @@ from ...inference._confidence_set import ConfidenceSet
 from ...inference._criterion import Distance
 from ...inference._monte_carlo import MonteCarloResult
 from ...inference._point_test import Outcome, PointTest
-from ...inference._runner import Runner, running
+from ...inference._runner import Runner, job, running
 from ...inference._space import check_has_parameters
 from .._problem import Problem, Sample
 
@@ -107,7 +107,7 @@ class SetProblem(Problem[Sample]):
 
     def search_late(self, n_jobs: int | None, verbose: int) -> SearchResult:
         """The search that a fit with profile intervals has put off."""
-        with running(n_jobs, verbose) as runner:
+        with job(n_jobs, verbose) as runner:
             found = self.search(runner)
         region = found.confidence_set
         warn_if_empty(region, not region.is_searched, "Read specification_pvalue_.")
