@@ -78,6 +78,7 @@ def test_grunfeld(tmp_path):
         "persistence",
         "profile_intervals",
         "any_simulator",
+        "guards",
     ],
 )
 def test_a_quick_replication_runs_and_resumes(name, tmp_path):

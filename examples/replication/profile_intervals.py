@@ -2,7 +2,7 @@
 
 Each sample runs the whole procedure as a user would: ``fit``, ``interval`` and ``irf_bands_``.
 The delta method uses statsmodels' estimate and its sandwich covariance, and its band is the
-sup-t one. Last comes the power against a unit root. It takes half an hour on two cores.
+sup-t one. Last comes the power against a unit root. It takes over an hour on two cores.
 """
 
 import warnings
@@ -263,7 +263,7 @@ def power(total, length, count):
 if __name__ == "__main__":
     run = Run("profile_intervals", __doc__)
     cells, n_parts, count = (
-        (CELLS[:2], 1, 2) if run.quick else (CELLS, 300 // PART, PART)
+        (CELLS[:2], 1, 2) if run.quick else (CELLS, 200 // PART, PART)
     )
     steps = [(*cell, k, count) for k in range(n_parts) for cell in cells]
     found = [

@@ -14,6 +14,8 @@ from ..inputs._options import check_integer
 
 # Of each of three tests, so that a right model is seldom doubted.
 LEVEL = 0.004
+# One tail then reaches three times as far as the other.
+_STRONG_SKEW = 0.5
 _SEASONS = np.array([4, 5, 7, 12, 24, 52])
 # The weights of the test for persistent volatility. They set only its power.
 _PERSISTENCE = 0.8 ** np.arange(1, 31)
@@ -48,6 +50,10 @@ def _portmanteau(
     return correlations, float(
         special.chdtrc(n_lags, np.sum(correlations**2 / variances))
     )
+
+
+def correlation_pvalue(residuals: Array, robust: bool) -> float:
+    return _portmanteau(_centred_ranks(residuals), usual_lags(residuals), robust)[1]
 
 
 def seasonal_pvalue(residuals: Array, robust: bool) -> float:
@@ -229,3 +235,19 @@ def moving_volatility(residuals: Array) -> str:
     """The same for i.i.d. errors of any law."""
     _, clusters, shift = _volatility_tests(residuals, usual_lags(residuals))
     return _in_words(min(clusters, persistent_volatility_pvalue(residuals)), shift, {})
+
+
+def strong_skew(residuals: Array) -> str:
+    """In words, if one tail reaches so much further that fair signs are far from true; else empty.
+
+    The measure is Kelly's, from the deciles. Its error under symmetry is about 1 / sqrt(n).
+    """
+    low, centre, high = np.quantile(residuals, [0.1, 0.5, 0.9])
+    skew = (high + low - 2 * centre) / max(high - low, 1e-300)
+    if abs(skew) <= max(_STRONG_SKEW, 4 / np.sqrt(len(residuals))):
+        return ""
+    far, near = ("above", "below") if skew > 0 else ("below", "above")
+    return (
+        f"strong skew: their middle 80% reach {max(high - centre, centre - low):.3g} {far} "
+        f"the median, and only {min(high - centre, centre - low):.3g} {near} it"
+    )

@@ -19,7 +19,7 @@ class Problem(Generic[Sample]):
 
     #: The regressors, whose coefficients follow the space's in ``params_``.
     exog_names: Sequence[str] = ()
-    #: The same, and then any linear trend: all that enters linearly.
+    #: The same, and then any linear trend or drift: all that enters linearly.
     slope_names: Sequence[str] = ()
 
     def __init__(

@@ -42,3 +42,14 @@ def appended(points: Array, slopes: Array, roots: Array) -> tuple[Array, Array]:
     """What ``Misfit.complete`` returns, for slopes that follow the points."""
     padding = [(0, 0), (points.shape[1], 0), (0, 0)]
     return np.hstack([points, slopes]), np.pad(roots, padding)
+
+
+def hc3_squares(squares: Array, kept: Array, usual: Array, is_filtered: bool) -> Array:
+    """Squared residuals, scaled up by the share that each has ``kept`` of its shock's variance.
+
+    An observation with a term of its own leaves no residual, and the ``usual`` variance stands
+    in. A filter smears such a term over its neighbours, so then a small share counts as none.
+    """
+    least = LEAST_SHARE if is_filtered else 1e-6
+    scaled = squares / np.maximum(kept, least) ** 2
+    return np.where(kept > least, scaled, np.maximum(scaled, usual))

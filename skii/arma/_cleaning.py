@@ -9,6 +9,13 @@ from ..inputs._series import Series
 TREND_NAMES = {"n": [], "c": ["const"], "ct": ["const", "trend"]}
 
 
+def growth_names(trend: str, is_differenced: bool) -> list[str]:
+    """The last deterministic term, if it makes the series grow. That one has an interval."""
+    if trend == "c" and is_differenced:
+        return ["drift"]
+    return TREND_NAMES[trend][1:]
+
+
 def deterministic_terms(trend: str, periods: Array, exog: Array) -> Array:
     """The constant, the trend and the regressors as columns."""
     powers = np.arange(len(TREND_NAMES[trend]))

@@ -17,7 +17,7 @@ from ..inputs._sample import fields_of
 from ..inputs._series import Series, check_survives_differencing, read_future_exog
 from . import _forecast, _report
 from ._cleaning import TREND_NAMES, deterministic_terms
-from ._method import most_coefficients, resolve
+from ._method import allows_no_lags, most_coefficients, resolve
 from ._model import FittedARMA
 from ._order import (
     check_lags,
@@ -55,7 +55,7 @@ class ARMAIndirectCS(SeriesReader, LagEstimator[ARMAProblem]):
     ----------
     order : (p, q), (p, d, q), "aic" or "bic", default=(1, 1)
         The AR and MA orders, and how often to difference. A criterion chooses p and q from
-        the data, which makes the set approximate.
+        the data, which makes the set approximate. With regressors or differences, both can be zero.
     seasonal_order : (P, D, Q, s), optional
         The same at the period s. There can be 12 coefficients in all.
     auxiliary : str, transformer or FeatureUnion, default="auto"
@@ -89,7 +89,7 @@ class ARMAIndirectCS(SeriesReader, LagEstimator[ARMAProblem]):
         The column to model, if X has several numeric ones.
     exog : str, int or list of them, optional
         The columns of regressors. ``"x.L1"`` is the first lag of ``"x"``, and ``"x.L0-6"`` is
-        ``"x"`` with six lags. With regressors, ``order`` can be (0, 0).
+        ``"x"`` with six lags.
     time : str or int, optional
         The column to sort by, if it cannot be told from the others.
     history : {"auto", "fit", "none"}, default="auto"
@@ -141,7 +141,8 @@ class ARMAIndirectCS(SeriesReader, LagEstimator[ARMAProblem]):
         The (p, d, q) that was fitted.
     order_scores_ : dict of (int, int, int) -> float, or None
         If a criterion chose the order, its value for each one that was tried; the least wins.
-        Only their differences have a meaning.
+        Only their differences have a meaning. A model without any coefficient is chosen only if
+        it has regressors, and no option asks for a joint set.
     half_life_ : float
         Where the size of the response last falls through one half; infinite if it never does.
     half_life_interval_ : ndarray of shape (2,)
@@ -286,6 +287,11 @@ class ARMAIndirectCS(SeriesReader, LagEstimator[ARMAProblem]):
             limit = most_coefficients(self.auxiliary)
             scores = score_orders(series, self.order, self.seasonal_order, trend, limit)
             self.order_scores_ = {(p, 0, q): value for (p, q), value in scores.items()}
+            needs_set = not allows_no_lags(
+                self.auxiliary, self.grid, self.interval_method
+            )
+            if (needs_set or not series.exog_names) and not any(self._seasons().counts):
+                del scores[0, 0]
             chosen = min(scores, key=scores.__getitem__)
             series = ARMASample(**fields_of(series), order=chosen)
         problem = self._pose([series], seed)
@@ -327,7 +333,8 @@ class ARMAIndirectCS(SeriesReader, LagEstimator[ARMAProblem]):
 
     @property
     def _all_params(self) -> Array:
-        return np.append(self.params_, self.trend_coef_[1:])
+        has_growth = len(self._problem.slope_names) > len(self._problem.exog_names)
+        return np.append(self.params_, self.trend_coef_[-1:] if has_growth else [])
 
     def _actual_and_predicted(self, sample: Series) -> tuple[Array, Array]:
         seasonal = self._problem.space.order.is_seasonal
@@ -461,4 +468,6 @@ class ARMAIndirectCS(SeriesReader, LagEstimator[ARMAProblem]):
         return _report.diagnostics(self._problem, self._model, n_lags)
 
     def _report(self) -> Report:
-        return _report.report(self, self._model, self.specification_pvalue_)
+        return _report.report(
+            self, self._model, self.specification_pvalue_, self.order_scores_
+        )

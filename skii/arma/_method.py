@@ -56,6 +56,12 @@ def most_coefficients(auxiliary: Any) -> int:
     return MAX_COEFFICIENTS if is_any else _MAX_FOR_DISTANCE
 
 
+def allows_no_lags(auxiliary: Any, grid: Any, interval_method: Any) -> bool:
+    """Whether no option asks for a joint set."""
+    is_default = isinstance(auxiliary, str) and auxiliary in ("auto", "score")
+    return is_default and grid is None and interval_method != PROJECTION
+
+
 def resolve(
     order: Order,
     *,
@@ -69,6 +75,11 @@ def resolve(
     """``is_chosen`` says whether the order came from the data."""
     errors, laws = resolve_errors(errors)
     count = sum(order.counts)
+    if not count and not allows_no_lags(auxiliary, grid, interval_method):
+        raise ValueError(
+            f"{order} has no AR or MA coefficient, so there is no joint set to search "
+            "or project. Leave out auxiliary, grid and interval_method."
+        )
     is_large = count > _MAX_FOR_DISTANCE
     # The paper's distances have little power here, or are too slow.
     needs_score = errors == ROBUST or is_large or order.is_seasonal
@@ -89,11 +100,6 @@ def resolve(
     )
     usual = PROFILE if has_wide_projections and grid is None else PROJECTION
     intervals = resolve_intervals(interval_method, usual)
-    if not count and not (is_default and grid is None and intervals == PROFILE):
-        raise ValueError(
-            f"{order} has no AR or MA coefficient, so there is no joint set to search "
-            "or project. Leave out auxiliary, grid and interval_method."
-        )
     is_searched = grid is None or isinstance(grid, str)
     if is_large and is_searched and statistic is Statistic.DISTANCE:
         raise ValueError(
@@ -101,7 +107,7 @@ def resolve(
             f"{order} has {count}. Use auxiliary='score' or 'likelihood'."
         )
 
-    if statistic is Statistic.SCORE:
+    if statistic is Statistic.SCORE and count:
         estimate = WEIGHTED
     elif statistic is Statistic.DISTANCE and intervals == PROJECTION:
         estimate = LEAST_REJECTED

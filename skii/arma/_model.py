@@ -1,8 +1,11 @@
 """An ARIMA model at one point, with its mean and scale fitted to a series."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.signal import lfilter
 
+from .._base._exogeneity import Exogeneity, series_exogeneity
 from .._typing import Array, RandomState
 from ..inputs._series import Series
 from ._cleaning import deterministic_terms
@@ -44,8 +47,17 @@ class FittedARMA:
         )
         self.coefficients, self.standard_errors = fit.coefficients, fit.standard_errors
         self.covariance, self.residuals = fit.covariance, fit.residuals
+        self._regression = fit
         self.scale = process.law.scale_of(fit.residuals)
         self.deviation = float(np.sqrt(np.mean(fit.residuals**2)))
+
+    @cached_property
+    def exogeneity(self) -> Exogeneity:
+        series = self.series
+        fit = self._regression
+        return series_exogeneity(
+            series.exog_names, series.exog, fit.periods, fit.residuals, fit.design
+        )
 
     def design(self, exog: Array, first: int = 0) -> Array:
         """The trend, summed up as often as the series is differenced, and the regressors."""

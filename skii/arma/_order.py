@@ -44,10 +44,11 @@ def check_orders(
     meaning = "a pair (p, q), a triple (p, d, q), or for fit 'aic' or 'bic'"
     ar, *diff, ma = _integers(order, "order", (2, 3), meaning)
     checked = with_seasons(ar, sum(diff), ma, seasonal_order)
-    if not (0 if has_regressors else 1) <= sum(checked.counts) <= MAX_COEFFICIENTS:
+    is_enough = has_regressors or checked.diff or checked.seasonal_diff
+    if not (0 if is_enough else 1) <= sum(checked.counts) <= MAX_COEFFICIENTS:
         raise ValueError(
             f"{checked} has {sum(checked.counts)} coefficients; choose orders with 1 to "
-            f"{MAX_COEFFICIENTS}, or with exog also none."
+            f"{MAX_COEFFICIENTS}, or with exog or differences also none."
         )
     if checked.diff > 2 or checked.seasonal_diff > 2:
         raise ValueError(f"{checked} differences too often: d and D can be at most 2.")
@@ -92,7 +93,7 @@ def score_orders(
         overlaps = (p >= base.period and base.seasonal_ar) or (
             q >= base.period and base.seasonal_ma
         )
-        if p + q > room or overlaps or not sum(order.counts):
+        if p + q > room or overlaps:
             continue
         space = ARMASpace(order, trend != "n", 0)
         # A smaller model with a zero added is a start from which the fit can only improve.
@@ -101,7 +102,9 @@ def score_orders(
             for smaller, place in (((p - 1, q), p - 1), ((p, q - 1), p + q - 1))
             if smaller in fits
         ]
-        fits[p, q] = likelihood_maxima(space, data, np.array(hints))[0]
+        fits[p, q] = hints[0]
+        if space.names:
+            fits[p, q] = likelihood_maxima(space, data, np.array(hints))[0]
         best = deviance(space.to_points(fits[p, q][None]), space, data)[0]
         values[p, q] = float(best + penalty * (p + q))
     return values

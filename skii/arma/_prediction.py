@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._kernels import compiled
+from .._profile._wald import hc3_squares
 from .._typing import Array
 from ._process import start_factor
 
@@ -132,6 +133,9 @@ class Regression:
     covariance: Array
     standard_errors: Array
     residuals: Array
+    #: The period of each residual, and the filtered design in those periods.
+    periods: Array
+    design: Array
 
 
 def generalised_least_squares(
@@ -155,11 +159,13 @@ def generalised_least_squares(
     squares = np.full(len(residuals), usual)
     if robust:
         unexplained = 1 - (inverse.T * errors[:, 1:]).sum(axis=1)
-        # An observation with a term of its own leaves no residual: the usual variance stands in.
-        np.divide(residuals**2, unexplained**2, out=squares, where=unexplained > 0.1)
+        is_filtered = model.transition.any() or len(model.loading) > 1
+        squares = hc3_squares(residuals**2, unexplained, usual, bool(is_filtered))
     return Regression(
         coefficients,
         inverse @ inverse.T,
         np.sqrt(inverse**2 @ squares),
         residuals[is_kept],
+        np.flatnonzero(seen)[is_kept],
+        errors[is_kept, 1:],
     )

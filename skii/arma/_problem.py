@@ -21,7 +21,7 @@ from ..inference._point_test import PointTest
 from ..inference._runner import Runner
 from ..inputs._lags import lost_to_lags
 from ..inputs._series import Series, check_length, check_same_layout
-from ._cleaning import TREND_NAMES, Cleaning
+from ._cleaning import TREND_NAMES, Cleaning, growth_names
 from ._estimate import (
     N_STARTS,
     deviance,
@@ -84,7 +84,8 @@ class ARMAProblem(LagProblem[ARMASample]):
         #: The first sample after differencing.
         self.series = series[0]
         self.exog_names = self.series.exog_names
-        self.slope_names = [*self.exog_names, *TREND_NAMES[trend][1:]]
+        growth = growth_names(trend, len(space.order.differencing) > 1)
+        self.slope_names = [*self.exog_names, *growth]
         self.processes = [Process(space.order.lags, f, stationary) for f in plan.laws]
         is_distance = plan.statistic is Statistic.DISTANCE
         self.has_one_piece = not (is_distance or space.order.lags[1])

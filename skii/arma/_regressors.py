@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._profile._wald import LEAST_SHARE, degrees_of_freedom
+from .._profile._wald import LEAST_SHARE, degrees_of_freedom, hc3_squares
 from .._typing import Array
 from ..inputs._series import Series
-from ._cleaning import Cleaning
+from ._cleaning import Cleaning, growth_names
 from ._estimate import in_batches
 from ._kernels._inverse import Data, Inverse
 from ._space import ARMASpace
 
 
 class Slopes:
-    """Generalised least squares for the regressors, and then for any linear trend.
+    """Generalised least squares for the regressors, and then for any linear trend or drift.
 
     ``errors`` is ``"usual"``, ``"HC2"`` or ``"HC3"``. ``data`` is the series' own.
     """
@@ -26,10 +26,11 @@ class Slopes:
         self.errors = errors
         self.n_free = data.n_free
         columns = [series.values, series.exog]
-        if trend == "ct":
-            columns.append(np.arange(len(series.values)))
+        if growth_names(trend, len(space.order.differencing) > 1):
+            columns.append(np.arange(len(series.values)) ** (trend == "ct"))
+            trend = {"ct": "c", "c": "n"}[trend]
         plain = replace(series, exog=series.exog[:, :0], exog_names=[])
-        cleaning = Cleaning(plain, trend[:1], "drop")
+        cleaning = Cleaning(plain, trend, "drop")
         cleaned = cleaning(np.column_stack(columns))
         units = np.linalg.norm(cleaned, axis=0)
         #: From coefficients on the columns of unit length to those on the columns as given.
@@ -56,8 +57,7 @@ class Slopes:
         # The share of a shock's variance that its residual keeps.
         kept = 1 - np.einsum("pkt,pkt->pt", solver, design)[:, None]
         if self.errors == "HC3":
-            own /= np.maximum(kept, LEAST_SHARE) ** 2
-            squares = np.where(kept > LEAST_SHARE, own, usual)
+            squares = hc3_squares(own, kept, usual, bool(self.space.names))
         elif self.errors == "HC2":
             kept -= np.einsum("pkt,pkt->pt", rows, rows)[:, None]
             own += np.maximum(LEAST_SHARE - kept, 0) * usual

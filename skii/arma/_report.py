@@ -5,15 +5,19 @@ from functools import partial
 import numpy as np
 
 from .._base._diagnostics import (
+    LEVEL,
     ResidualDiagnostics,
     contradictions,
+    correlation_pvalue,
     diagnose,
     diagnostic_facts,
     format_pvalue,
     shape_pvalue,
+    strong_skew,
     usual_lags,
 )
 from .._base._estimator import problem_of
+from .._base._exogeneity import SERIES_REMEDY
 from .._base._method import LEAST_REJECTED, PROJECTION
 from .._base._persistence import LagEstimator
 from .._base._report import Report
@@ -62,17 +66,56 @@ def diagnostics(
     )
 
 
-def _doubts(problem: ARMAProblem, tests: ResidualDiagnostics) -> str:
-    """A warning if the residuals contradict the stated law; else empty."""
-    found = contradictions(tests)
-    if found and problem.method.estimate == LEAST_REJECTED:
-        # A distance's estimate can be poor, and the shocks are not to blame for that.
-        best = problem.model_at(problem.space.to_points(problem.maxima_from(1))[0])
-        found = contradictions(diagnostics(problem, best)) and found
-    return found and (
+def _best_model(problem: ARMAProblem, model: FittedARMA) -> FittedARMA:
+    """A distance's estimate can be poor, and the model is not to blame for that."""
+    if problem.method.estimate != LEAST_REJECTED:
+        return model
+    return problem.model_at(problem.space.to_points(problem.maxima_from(1))[0])
+
+
+def _law_doubt(problem: ARMAProblem, model: FittedARMA) -> str:
+    """A warning if the residuals contradict what the fit assumes of the shocks; else empty."""
+    if problem.method.is_robust:
+        # Without ARMA terms the estimate is least squares, which skew does not move.
+        found = strong_skew(model.residuals) if problem.space.names else ""
+        return found and (
+            f"The residuals show {found}. Robust errors take the shocks as symmetric, so the "
+            "estimate may be biased, and the intervals cover less often than they claim. Fit logs "
+            "or roots of the series, or state a skewed law in errors."
+        )
+    found = contradictions(diagnostics(problem, model))
+    if not (
+        found and contradictions(diagnostics(problem, _best_model(problem, model)))
+    ):
+        return ""
+    return (
         f"The residuals show {found}. The fit assumes i.i.d. errors of the stated law, so its "
         "sets and intervals can cover far less often than they claim. Pass errors='robust'."
     )
+
+
+def _order_doubt(problem: ARMAProblem, model: FittedARMA) -> str:
+    """A distance has little power against an order that is too low; a portmanteau has its own."""
+    robust = problem.method.is_robust
+    if (
+        problem.plan.has_portmanteau
+        or correlation_pvalue(model.residuals, robust) > LEVEL
+    ):
+        return ""
+    pvalue = correlation_pvalue(_best_model(problem, model).residuals, robust)
+    if pvalue > LEVEL:
+        return ""
+    return (
+        f"The residuals show serial correlation ({format_pvalue(pvalue)}), even at the best fit, "
+        "so the order is too low and the set has no guaranteed coverage. Raise order, or pass "
+        "order='bic'."
+    )
+
+
+def _doubts(problem: ARMAProblem, model: FittedARMA) -> list[str]:
+    """What speaks against the intervals' coverage, each with its remedy."""
+    doubts = [_law_doubt(problem, model), _order_doubt(problem, model)]
+    return [*filter(None, doubts), *model.exogeneity.doubts(SERIES_REMEDY)]
 
 
 def _slivers(estimator: LagEstimator, problem: ARMAProblem) -> str:
@@ -108,18 +151,12 @@ def warn(
     specification: float,
 ) -> None:
     region = estimator.confidence_set_
-    doubts = (
-        ""
-        if problem.method.is_robust
-        else _doubts(problem, diagnostics(problem, model))
-    )
-    remedy = (
-        "Try "
-        + ("errors='robust', or " if doubts else "")
-        + "another order, seasonal_order or trend."
-    )
-    if doubts:
-        _warn(doubts, AssumptionWarning)
+    doubts = _doubts(problem, model)
+    for doubt in doubts:
+        _warn(doubt, AssumptionWarning)
+    remedy = "Try another order, seasonal_order or trend."
+    if any("errors='robust'" in doubt for doubt in doubts):
+        remedy = "Try errors='robust', or another order, seasonal_order or trend."
     if problem.method.intervals == PROJECTION:
         warn_if_empty(region, not region.is_searched, remedy)
     if problem.method.estimate != LEAST_REJECTED or (
@@ -132,8 +169,12 @@ def warn(
 
 
 def report(
-    estimator: LagEstimator[ARMAProblem], model: FittedARMA, specification: float
+    estimator: LagEstimator[ARMAProblem],
+    model: FittedARMA,
+    specification: float,
+    scores: dict[tuple[int, int, int], float] | None,
 ) -> Report:
+    """``scores`` are those of a criterion that chose the order."""
     problem = problem_of(estimator)
     terms = ["Drift" if model.n_lost else "Mean"]
     if len(TREND_NAMES[model.trend]) != 1:
@@ -143,17 +184,22 @@ def report(
         for name, value, error in zip(terms, model.coefficients, model.standard_errors)
     ]
     facts.append(("Scale", format_number(model.scale)))
-    tests = diagnostics(problem, model)
     checks = [
         *estimator._unit_root_facts(),
         ("Specification test", format_pvalue(specification)),
-        *diagnostic_facts(tests),
+        *diagnostic_facts(diagnostics(problem, model)),
+        *model.exogeneity.facts(),
     ]
-    doubts = "" if problem.method.is_robust else _doubts(problem, tests)
-    notes = [_ROBUST if problem.method.is_robust else doubts]
+    doubts = _doubts(problem, model)
+    notes = [_ROBUST, *doubts] if problem.method.is_robust else [*doubts]
     if problem.samples[0].order is not None:
         notes.append("The order came from the data, so coverage is approximate.")
-    elif not notes[0]:
+        prefers_none = scores and not any(min(scores, key=scores.__getitem__))
+        if prefers_none and any(problem.samples[0].order):
+            notes.append(
+                "The criterion prefers no ARMA terms at all; this is its next choice."
+            )
+    elif not notes:
         notes.append(_exactness(problem))
     if problem.exog_names:
         notes.append("Regressors must be strictly exogenous.")

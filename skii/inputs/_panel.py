@@ -98,7 +98,11 @@ class Panel(Timed):
         periods[is_known] = line.periods_of(
             self.times_like(fitted)[is_known]
         ) + np.argmin(np.isnan(fitted.times))
-        is_sound = periods[is_known][0] > 0 and np.all(np.diff(periods[is_known]) > 0)
+        # Columns without labels are numbered from 0 in any table, which says nothing.
+        first = 1 if self.time_name is None else 0
+        is_sound = periods[is_known][0] >= first and np.all(
+            np.diff(periods[is_known]) > 0
+        )
         return (
             periods if is_sound and periods.max() < len(fitted.times) + 1000 else None
         )

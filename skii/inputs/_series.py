@@ -196,6 +196,7 @@ def read_series(
     missing: str = "raise",
     fitting: bool = True,
     seasonal: bool = False,
+    must_vary: bool = True,
 ) -> Series:
     """Apply the input rules. Only a fit trims the ends, judges the data, and makes it complete.
 
@@ -268,7 +269,7 @@ def read_series(
             DataWarning,
         )
     values = inner.values[inner.observed]
-    if len(values) > 1 and np.ptp(values) <= 1e-14 * np.abs(values).max():
+    if must_vary and len(values) > 1 and np.ptp(values) <= 1e-14 * np.abs(values).max():
         raise ValueError(
             f"{table.describe(name)} is constant (all values are {values[0]:g}), so it "
             "has no dynamics to estimate. Check that it is the column you meant."

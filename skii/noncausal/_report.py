@@ -15,6 +15,7 @@ from .._base._diagnostics import (
     persistent_volatility_pvalue,
     usual_lags,
 )
+from .._base._exogeneity import SERIES_REMEDY, Exogeneity, series_exogeneity
 from .._base._report import Report
 from .._random import ErrorLaw
 from .._summary import format_number
@@ -22,6 +23,7 @@ from ..exceptions import AssumptionWarning, ConvergenceWarning
 from ..inference._monte_carlo import is_kept, n_rejecting_ranks
 from ._covariance import COV_TYPES, Covariance
 from ._problem import MARProblem
+from ._process import windows
 
 _GAUSSIAN_LEVEL = 0.01
 # A rival whose log-likelihood is this close is not clearly worse.
@@ -57,6 +59,16 @@ def _volatility_caution(model: Any, problem: MARProblem) -> str:
     )
 
 
+def _exogeneity(model: Any, problem: MARProblem) -> Exogeneity:
+    """From the ranks of the residuals, which need no finite variance."""
+    series = problem.options.filled(problem.samples[0])
+    n_lags, n_leads = problem.space.order
+    periods = windows(series.values, n_lags + n_leads)[1] + n_lags
+    design = np.column_stack([np.ones(len(periods)), series.exog[periods]])
+    ranks = stats.rankdata(model.residuals_)
+    return series_exogeneity(series.exog_names, series.exog, periods, ranks, design)
+
+
 def cautions(model: Any, problem: MARProblem) -> list[tuple[str, type[Warning]]]:
     """Warnings about the highest maximum and its residuals."""
     maxima = problem.estimate.maxima
@@ -83,7 +95,8 @@ def cautions(model: Any, problem: MARProblem) -> list[tuple[str, type[Warning]]]
         found.append((message, AssumptionWarning))
     if message := _volatility_caution(model, problem):
         found.append((message, AssumptionWarning))
-    return found
+    doubts = _exogeneity(model, problem).doubts(SERIES_REMEDY)
+    return found + [(doubt, AssumptionWarning) for doubt in doubts]
 
 
 def explain(cov_type: str, covariance: Covariance) -> str:

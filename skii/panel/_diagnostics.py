@@ -12,6 +12,7 @@ from .._base._diagnostics import (
     jarque_bera_pvalue,
     shape_pvalue,
 )
+from .._base._exogeneity import Exogeneity, beyond, check_exogeneity, score_pvalue
 from .._random import ErrorLaw, Stream, generator
 from .._typing import Array
 from ..auxiliary._lsdv import within
@@ -101,6 +102,33 @@ def _friedman_pvalue(values: Array, used: Array) -> float:
     totals = ((ranks - (n - 1) / 2) * used / np.sqrt(n * (n + 1) / 12)).sum(axis=0)
     solver = PeriodSolver(used, np.ones(len(used)))
     return float(chdtrc(solver.rank, solver(totals) @ totals))
+
+
+def check_regressors(
+    design: Design, parts: Array, is_strict: Array, residuals: Array, influence: Array
+) -> Exogeneity:
+    """Clustered score tests of one lead and one further lag, allowing for the estimate's error."""
+    flat = parts[1:].reshape(len(is_strict), -1)
+    basis = np.linalg.qr(flat[is_strict].T)[0]
+
+    def added(changes: Array, known: Array) -> Array:
+        changes = design.regression.without_effects(changes[..., design.order :])
+        return beyond(changes.reshape(len(changes), len(known)).T, known)
+
+    def test(changes: Array, given: Array) -> float:
+        # What all units have in common, one panel cannot tell from chance.
+        cells = np.ma.array(changes[0, :, design.order :], mask=~design.pairs)
+        if not cells.ptp(axis=0).any():
+            return np.nan
+        axes = added(changes, np.hstack([basis, added(given, basis)]))
+        own = np.einsum(
+            "it,itk->ik", residuals, axes.reshape(*residuals.shape, axes.shape[1])
+        )
+        return score_pvalue(own.sum(axis=0), own - influence.T @ (flat @ axes))
+
+    places = np.flatnonzero(is_strict) - design.order
+    names = [design.exog_names[k] for k in places]
+    return check_exogeneity(names, design.all_exog[places], test, 1)
 
 
 def autocovariances(scores: Scores, n_lags: int) -> Array:

@@ -362,13 +362,10 @@ class PanelARIndirectCS(LagEstimator[PanelProblem]):
         return not self._model.panel.columns
 
     def _actual_and_predicted(self, sample: Panel) -> tuple[Array, Array]:
-        mode, fitted = check_choice(self.history, "history", HISTORY), self._model.panel
-        periods = (
-            None if mode == "none" else sample.periods_within(fitted, mode == "fit")
-        )
-        return sample.to_rows(sample.values), sample.to_rows(
-            self._model.predict(sample, periods, self._rule)
-        )
+        mode = check_choice(self.history, "history", HISTORY)
+        periods = sample.periods_within(self._model.panel, mode == "fit")
+        predictions = self._model.predict(sample, periods, self._rule, mode != "none")
+        return sample.to_rows(sample.values), sample.to_rows(predictions)
 
     def _lacks_history(self, sample: Panel, fitted: Panel) -> bool:
         is_shorter = sample.time_name is None and len(sample.times) < len(fitted.times)
@@ -379,7 +376,8 @@ class PanelARIndirectCS(LagEstimator[PanelProblem]):
 
         Those include its fitted rows, as far as ``history`` allows. A unit's effect is learned
         from them, so units need not be the fitted ones. With no earlier row, the prediction
-        is the mean of the fitted panel. New periods get the effects of ``future_effects``.
+        is the mean of the fitted panel. Fitted periods have their estimated effects, and new ones
+        those of ``future_effects``.
 
         Parameters
         ----------

@@ -8,11 +8,13 @@ from scipy.linalg import null_space
 from scipy.optimize import minimize
 from scipy.special import chdtrc, ndtr
 
+from .._base._exogeneity import beyond
 from .._search._inversion import SearchResult
 from .._typing import Array
 from ..inference._criterion import Criterion
 from ..inference._descent import follow_gradient
 from ..inference._space import ExtendedSpace
+from ..inputs._options import check_memory
 from ._design import Design
 from ._diagnostics import Checks, check_shocks
 from ._method import Statistic
@@ -22,11 +24,13 @@ from ._process import PanelSpace
 from ._regressors import ClusteredSlopes, extended
 from ._statistics._gmm import LinearMoments, solver, variance_floor
 from ._statistics._instruments import (
-    difference_products,
+    difference_instruments,
     independent,
+    n_instruments,
     shifted,
     sources,
-    system_products,
+    system_equation,
+    unit_products,
 )
 from ._statistics._subset import SubsetScore, completed, two_step
 
@@ -54,12 +58,21 @@ class GMMFit:
             [False] * p + [name not in feedback for name in names]
         )
         strict = 1 + np.flatnonzero(self.is_strict)
-        products = difference_products(design, parts, found, strict)
+        count = n_instruments(found) + len(strict)
+        check_memory(
+            float(count) * design.n_units * max(len(parts), design.n_periods),
+            f"{count:,} instruments for {len(parts) - 1} coefficients and {len(values):,} units",
+            "Use fewer predetermined or endogenous regressors, or fewer units.",
+        )
+        instruments = difference_instruments(design, found)
+        #: The instruments of each equation, other than those regressors, and its parts.
+        self.equations = [(instruments, parts)]
+        products = unit_products(np.vstack([instruments, parts[strict]]), parts)
         self.n_differences = independent(products).shape[1]
         n_moments = products.shape[1]
         if system:
-            levels = np.vstack([design.lagged(values), design.exog])
-            products = np.hstack([products, system_products(design, levels, found)])
+            self.equations.append(system_equation(design, values, found))
+            products = np.hstack([products, unit_products(*self.equations[1])])
         floor = np.zeros((len(strict), *products.shape[1:]))
         floor[:, n_moments - len(strict) : n_moments] = variance_floor(
             parts[strict], parts
@@ -133,7 +146,7 @@ class GMMFit:
     def serial_pvalue(self, lag: int) -> float:
         """Arellano and Bond's (1991) test of the differenced residuals; NaN if too short."""
         used = self.design.pairs
-        changes = np.diff(np.where(used, self.parts, np.nan))
+        changes = np.diff(np.where(used, self.parts, np.nan)) / self.parts[0].std()
         products = np.einsum(
             "ait,bit->iab", np.nan_to_num(changes), np.nan_to_num(shifted(changes, lag))
         )
@@ -166,8 +179,8 @@ class GMMFit:
         return LinearMoments(products[..., ~is_strict] - fitted, len(products))
 
     @cached_property
-    def rank(self) -> float:
-        """The least objective without the outcome, which tests for under-identification."""
+    def _weakest(self) -> tuple[float, Array]:
+        """The least objective without the outcome, and the weights on the regressors there."""
         moments = self.reduced
         scales = np.linalg.norm(moments.products, axis=(0, 1))[1:]
 
@@ -178,14 +191,43 @@ class GMMFit:
 
         point = self.estimate[None, ~self.is_strict]
         start = np.linalg.svd(moments.expand(point).jacobians[0] / scales)[2][-1]
-        least = minimize(with_gradient, start, jac=True).fun
+        found = minimize(with_gradient, start, jac=True)
+        return found.fun, found.x / scales
+
+    @property
+    def rank(self) -> float:
+        """The statistic of a test for under-identification."""
+        least = self._weakest[0]
         # The objective's variance is not centred, which keeps it below the number of units.
         return float(least / max(1 - least / self.design.n_units, 1e-6))
 
-    @property
+    @cached_property
     def strength(self) -> float:
-        """The first-stage F of the combination of regressors that is predicted worst."""
-        return self.rank / (self.n_moments - self.n_params + 1)
+        """The first-stage F of the combination of regressors that is predicted worst.
+
+        It is the clustered Wald statistic, over the degrees of freedom of Sanderson and Windmeijer.
+        """
+        is_strict = np.append(False, self.is_strict)
+        terms = np.zeros(len(self.parts))
+        terms[~is_strict] = np.append(0, self._weakest[1])
+        if self.slopes:
+            terms[is_strict] = -terms[~is_strict] @ self.slopes.coefficients
+        n_units = self.design.n_units
+        size = self.parts[0].size
+        included = np.linalg.qr(self.parts[is_strict].reshape(-1, size).T)[0]
+        totals = []
+        shares = []
+        for instruments, parts in self.equations:
+            axes = beyond(instruments.reshape(-1, size).T, included)
+            regressor = terms @ parts.reshape(-1, size)
+            totals.append(regressor @ axes)
+            own = axes * (regressor - axes @ totals[-1])[:, None]
+            shares.append(own.reshape(n_units, -1, axes.shape[1]).sum(axis=1))
+            # The equation in levels has no instruments but its own.
+            included = included[:, :0]
+        weights = np.linalg.lstsq(np.hstack(shares).T, np.hstack(totals), rcond=None)[0]
+        wald = weights @ weights * (n_units - 1) / n_units
+        return float(wald / (self.n_moments - self.n_params + 1))
 
 
 class GMMProblem(PanelProblem):
@@ -225,10 +267,19 @@ class GMMProblem(PanelProblem):
         return not np.isclose(self.fit.starts[0, :, None], self.fit.space.box).any()
 
     def estimate(self, found: SearchResult | None) -> tuple[Array, Array]:
-        errors = np.linalg.norm(self.fit.influence, axis=1)
+        errors = self._with_floor(
+            self.best_fit, np.linalg.norm(self.fit.influence, axis=1)
+        )
         if not self.has_estimate:
             errors[:] = np.nan
         return self.best_fit, errors
+
+    def influence(self, point: Array) -> Array:
+        return self.fit.influence
+
+    @cached_property
+    def slopes(self) -> ClusteredSlopes | None:
+        return self.fit.slopes
 
     def coefficients(self, point: Array) -> Array:
         own, others = np.split(self.fit.estimate, [len(point)])

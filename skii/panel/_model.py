@@ -69,12 +69,12 @@ class FittedPanel:
         return np.tensordot(self.coefficients, exog, 1)
 
     def _own_drive(self) -> tuple[Array, Array]:
-        """Of the fitted periods, with and without stand-ins for regressors that are unknown."""
+        """Of the fitted periods, without and with stand-ins for regressors that are unknown."""
         drive = self._drive(self.panel.exog)
         filled = np.where(
             np.isnan(drive), np.nanmean(drive, axis=1, keepdims=True), drive
         )
-        return drive + self.period_effects, filled + self.period_effects
+        return drive, filled
 
     def _step(self, values: Array, t: int) -> Array:
         """The lags' term in period t. A unit's first value stands in for earlier ones."""
@@ -85,21 +85,28 @@ class FittedPanel:
             total += coefficient * lag
         return total
 
-    def predict(self, panel: Panel, periods: Array | None, rule: str) -> Array:
+    def predict(
+        self, panel: Panel, periods: Array | None, rule: str, has_history: bool
+    ) -> Array:
         """One-step predictions, learning each unit's intercept from its earlier rows.
 
-        If ``periods`` place its periods among the fitted ones, earlier fitted rows count too, and
-        later periods get the effects that ``rule`` gives them.
+        If ``periods`` place its periods among the fitted ones, they get their period effects,
+        which after the fit are those of ``rule``. With ``has_history``, earlier fitted rows count.
         """
         values, drive = panel.values, self._drive(panel.exog)
         usual = float(np.nanmean(self._drive(self.panel.exog)))
         filled = np.where(np.isnan(drive), usual, drive)
         if periods is not None:
-            values, drive, filled = self._with_history(panel, periods, usual)
-            n_known = len(self.period_effects)
-            effects = self.effects.ahead(rule, max(values.shape[1] - n_known, 0))
-            drive[:, n_known:] += effects
-            filled[:, n_known:] += effects
+            if has_history and periods[periods >= 0][0] > 0:
+                values, drive, filled = self._with_history(panel, periods, usual)
+                places = np.arange(values.shape[1])
+            else:
+                places = periods
+                periods = None
+            n_new = max(places.max() + 1 - len(self.period_effects), 0)
+            effects = np.append(self.period_effects, self.effects.ahead(rule, n_new))
+            drive = drive + effects[places]
+            filled = filled + effects[places]
         predictions, known = np.empty(values.shape), values.copy()
         total = np.full(len(values), self.prior_count * self.intercepts.mean())
         count, p = np.full(len(values), self.prior_count), len(self.ar)
@@ -136,7 +143,8 @@ class FittedPanel:
         weight = self.counts / (self.counts + self.prior_count)
         intercepts = weight * self.intercepts + (1 - weight) * self.intercepts.mean()
         future = self._drive(exog) + self.effects.ahead(rule, steps)
-        drive = np.hstack([self._own_drive()[1], future]) + intercepts[:, None]
+        past = self._own_drive()[1] + self.period_effects
+        drive = np.hstack([past, future]) + intercepts[:, None]
         ahead = np.zeros(values.shape, dtype=int)
         for t in range(1, values.shape[1]):
             unknown = np.isnan(values[:, t])

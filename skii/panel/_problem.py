@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
+from .._base._exogeneity import Exogeneity
 from .._base._persistence import LagProblem
 from .._search._inversion import SearchResult
 from .._search._unit_root import unit_root_pvalue
@@ -21,7 +22,7 @@ from ..inputs._options import check_memory
 from ..inputs._panel import Panel
 from ..inputs._series import check_same_layout
 from ._design import Design, canonical_order
-from ._diagnostics import Checks, check_shocks, serial_pvalue
+from ._diagnostics import Checks, check_regressors, check_shocks, serial_pvalue
 from ._method import Plan, Statistic
 from ._misfit import PanelMisfit, ScoreMisfit
 from ._model import FittedPanel
@@ -40,6 +41,9 @@ from ._statistics._moments import Simulation
 from ._statistics._recursion import RecursiveLSDV
 from ._statistics._residual import ResidualScore
 from ._statistics._score import RobustScore, first_minimum
+
+# If fewer units decide a slope, its clustered standard error can be a small part of the true one.
+_FEW_UNITS = 5
 
 
 class PanelProblem(LagProblem[Panel]):
@@ -220,21 +224,78 @@ class PanelProblem(LagProblem[Panel]):
 
     def estimate(self, found: SearchResult | None) -> tuple[Array, Array]:
         """The estimate, and its standard errors followed by those of any regressors."""
-        design = self.design
-        values = self.values[0]
-        sensitivity = design.regression.coefficients(design.lagged(values)[1:]).T
         if found and self.plan.statistic is not Statistic.SCORE:
             point = found.best
             errors = self._distance().standard_errors(point, self.space.allowed)
             own = np.sqrt(np.diag(self.regress(point[None])[1][0]))
-            return point, np.append(errors, np.hypot(own, np.abs(sensitivity) @ errors))
+            errors = np.append(
+                errors, np.hypot(own, np.abs(self._sensitivity) @ errors)
+            )
+            return point, self._with_floor(point, errors)
         score = self._root[0]
         point = self.confine(self.best_fit.copy(), lambda at: score.observe(at)[:, 0])
-        influence = score.scores.influence(point)
-        others = unit_scores(design, self.residuals(point)) - sensitivity @ influence
-        errors = np.linalg.norm(np.vstack([influence, others]), axis=1)
+        errors = self._with_floor(point, np.linalg.norm(self.influence(point), axis=1))
         # A standard error is that of a root.
         return point, errors if self.has_estimate else np.full(len(errors), np.nan)
+
+    @property
+    def _sensitivity(self) -> Array:
+        """How far each slope falls for a unit more of each lag's coefficient."""
+        design = self.design
+        return design.regression.coefficients(design.lagged(self.values[0])[1:]).T
+
+    def influence(self, point: Array) -> Array:
+        """Each unit's share in the error of an estimate at ``point``, shape (n_params, n_units)."""
+        lags = self._root[0].scores.influence(point)
+        own = unit_scores(self.design, self.residuals(point))
+        return np.vstack([lags, own - self._sensitivity @ lags])
+
+    @cached_property
+    def is_strict(self) -> Array:
+        """Which parameters are the slopes of strictly exogenous regressors."""
+        roles = [name not in self.panel.feedback for name in self.exog_names]
+        return np.array([False] * self.design.order + roles)
+
+    @cached_property
+    def slopes(self) -> ClusteredSlopes | None:
+        """Those slopes, given the other parameters."""
+        if not self.exog_names:
+            return None
+        lagged, regressors = np.split(self.parts, [1 + self.design.order])
+        return ClusteredSlopes(lagged, regressors, self.design.regression.n_free)
+
+    @cached_property
+    def rests_on_few(self) -> Array:
+        """Which parameters are slopes that too few units decide for errors clustered by unit."""
+        is_few = np.zeros(len(self.is_strict), dtype=bool)
+        if self.design.free_scale and self.slopes:
+            is_few[self.is_strict] = self.slopes.n_deciding < _FEW_UNITS
+        return is_few
+
+    def _with_floor(self, point: Array, errors: Array) -> Array:
+        """The errors of those slopes, raised to the ones that profile intervals rest on."""
+        if not self.rests_on_few.any() or self.slopes is None:
+            return errors
+        others = np.append(point, self.coefficients(point))[~self.is_strict]
+        floor = np.zeros(len(errors))
+        floor[self.is_strict] = np.sqrt(
+            np.diag(self.slopes.covariances(others[None])[0])
+        )
+        return np.where(self.rests_on_few, np.maximum(errors, floor), errors)
+
+    @cached_property
+    def exogeneity(self) -> Exogeneity:
+        """Of the strictly exogenous regressors, at the estimate that needs no stated law."""
+        if not self.is_strict.any():
+            return Exogeneity()
+        point = self.best_fit
+        return check_regressors(
+            self.design,
+            self.parts,
+            self.is_strict,
+            self.residuals(point),
+            self.influence(point),
+        )
 
     @cached_property
     def parts(self) -> Array:
@@ -263,13 +324,10 @@ class PanelProblem(LagProblem[Panel]):
     def misfit(self) -> PanelMisfit:
         score, anchor = self._root
         estimate = np.append(self.best_fit, self.coefficients(self.best_fit))
-        strict = np.arange(len(estimate)) >= len(anchor)
-        slopes = None
-        if strict.any():
-            lagged, regressors = np.split(self.parts, [1 + len(anchor)])
-            slopes = ClusteredSlopes(lagged, regressors, self.design.regression.n_free)
         test = self.tests[0].pvalues
-        return ScoreMisfit(score, self.space, anchor, estimate, strict, slopes, test)
+        return ScoreMisfit(
+            score, self.space, anchor, estimate, self.is_strict, self.slopes, test
+        )
 
     def _check(self, point: Array) -> Checks:
         serial = serial_pvalue(self.design, self.values[0])

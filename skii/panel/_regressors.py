@@ -56,19 +56,27 @@ class ClusteredSlopes:
         self._squares = squares.transpose(1, 3, 0, 2)
         self._squares += usual[..., None, None] * (solver @ lost @ solver.T)
 
+        # What follows does not depend on the units, which could put it out of range.
+        rows = solver / np.linalg.norm(solver, axis=1, keepdims=True)
+        own = np.einsum("ika,ka->ik", rows @ shares, rows)
+        #: How many units of equal weight would decide each coefficient as these do.
+        self.n_deciding = 1 / (own**2).sum(axis=0)
         dof = []
-        for row in solver:
+        for row in rows:
             scaled = scalers @ row
             overlaps = (shares @ scaled[..., None])[..., 0]
             sizes = (scaled * overlaps).sum(axis=1)
-            dof.append(degrees_of_freedom(row @ row, sizes, overlaps))
+            dof.append(degrees_of_freedom(1.0, sizes, overlaps))
         self.dof = np.minimum(dof, max(n_units - 1, 1))
+
+    def covariances(self, points: Array) -> Array:
+        terms = with_leading_one(-points)
+        return np.tensordot(terms[:, None] * terms[..., None], self._squares, 2)
 
     def __call__(self, points: Array, alpha: float) -> tuple[Array, Array]:
         """The estimates at each point, and the roots of their Wald forms."""
-        terms = with_leading_one(-points)
-        covariances = np.tensordot(terms[:, None] * terms[..., None], self._squares, 2)
-        return terms @ self.coefficients, wald_roots(covariances, self.dof, alpha)
+        estimates = with_leading_one(-points) @ self.coefficients
+        return estimates, wald_roots(self.covariances(points), self.dof, alpha)
 
 
 def unit_scores(design: Design, residuals: Array) -> Array:

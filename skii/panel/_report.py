@@ -56,6 +56,7 @@ _PERSISTENT = (
     "right model always have (Arellano-Bond AR(1)). So the model is wrong, or its estimate is far "
     "off. Compare a fit with other lags, or with exog."
 )
+_FEEDBACK = "Name it in predetermined, with errors='robust', in place of exog."
 _ROBUST = (
     "Approximate for many independent units. Shocks must be serially uncorrelated; their law and "
     "variance may differ by unit and period, and the start may be any."
@@ -87,6 +88,7 @@ def _doubts(problem: PanelProblem, findings: Findings) -> list[str]:
                 f"The residuals show {what} ({format_pvalue(pvalue)}), so the set can cover far "
                 f"less often than it claims. {remedy(problem, checks)}"
             )
+    doubts += problem.exogeneity.doubts(_FEEDBACK)
     if (equal := findings.equal_variance) is not None and equal <= _VARIANCE_LEVEL:
         doubts.append(
             f"The units do not seem to share one variance (p = {equal:.3f}), so the set may "
@@ -181,6 +183,17 @@ def _estimate_notes(problem: PanelProblem, findings: Findings) -> list[str]:
     ]
 
 
+def _few_units_note(problem: PanelProblem) -> str:
+    few = np.flatnonzero(problem.rests_on_few) - problem.design.order
+    if not len(few):
+        return ""
+    names = ", ".join(problem.exog_names[k] for k in few[:5]) + ", ..." * (len(few) > 5)
+    return (
+        f"A few units decide the coefficient of {names}, too few to estimate its variance well. "
+        "Where one unit does so alone, the standard error takes its shocks to be of the usual size."
+    )
+
+
 def _test_facts(problem: PanelProblem, findings: Findings) -> list[tuple[str, str]]:
     checks = findings.checks
     gmm = findings.gmm
@@ -197,6 +210,7 @@ def _test_facts(problem: PanelProblem, findings: Findings) -> list[tuple[str, st
         for name, p in tests.items()
         if p is not None and not np.isnan(p)
     ]
+    facts += problem.exogeneity.facts()
     if isinstance(problem, GMMProblem):
         fit = problem.fit
         facts.append(("Instruments", f"{fit.n_moments}, with F = {fit.strength:.1f}"))
@@ -233,6 +247,6 @@ def report(estimator: LagEstimator[PanelProblem], findings: Findings) -> Report:
         f"Panel AR({design.order}) {kind}",
         facts,
         [*estimator._unit_root_facts(), *_test_facts(problem, findings)],
-        [*notes, *_estimate_notes(problem, findings)],
+        [*notes, _few_units_note(problem), *_estimate_notes(problem, findings)],
         is_in_doubt=is_in_doubt,
     )

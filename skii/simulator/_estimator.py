@@ -177,7 +177,8 @@ class IndirectCS(IndirectEstimator[IndirectProblem]):
             return X
         if (matrix := read_matrix(X)) is not None:
             return Sample(matrix)
-        series = read_series(X)
+        # A sample without any event is constant, and says something all the same.
+        series = read_series(X, must_vary=False)
         return Sample(series.values, None, series.describe())
 
     def _default_test(self) -> MonteCarloTest:

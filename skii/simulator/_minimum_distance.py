@@ -124,7 +124,7 @@ class _Binding:
             ).x
             # The optimiser stays strictly inside, though the minimum may lie on a bound.
             on_bounds = np.where(np.abs(at) > 1 - steps, np.sign(at), at)
-            if np.linalg.norm(residuals(on_bounds)) < np.linalg.norm(residuals(at)):
+            if np.linalg.norm(residuals(on_bounds)) <= np.linalg.norm(residuals(at)):
                 at = on_bounds
         return at, gap(at)
 

@@ -175,3 +175,35 @@ def test_a_few_treated_dates_get_the_degrees_of_freedom_of_bell_and_mccaffrey():
     assert model.interval("x") == pytest.approx(
         stats.t.interval(0.95, dof, groups.mean().diff().iloc[1], error), rel=1e-3
     )
+
+
+@pytest.mark.filterwarnings("ignore::skii.exceptions.SkiiWarning")
+def test_errors_are_hc3_however_high_the_leverage():
+    x, shocks = np.random.default_rng(2).normal(size=(2, 80))
+    x[9] = 60
+    frame = pd.DataFrame({"y": x + shocks * (1 + np.abs(x)), "x": x})
+    model = ARMAIndirectCS((0, 0), errors="robust", target="y", exog="x").fit(frame)
+    theirs = sm.OLS(frame.y, sm.add_constant(x)).fit(cov_type="HC3")
+    assert model.standard_errors_ == pytest.approx(theirs.bse.to_numpy()[1:])
+
+
+def test_a_criterion_can_choose_no_dynamics():
+    x, shocks = np.random.default_rng(3).normal(size=(2, 60))
+    frame = pd.DataFrame({"y": x + shocks, "x": x})
+    model = ARMAIndirectCS("bic", target="y", exog="x", random_state=0).fit(frame)
+    assert model.order_ == (0, 0, 0)
+    model.set_params(grid=0.25).fit(frame)
+    assert sum(model.order_) == 1
+    assert "prefers no ARMA terms" in model.summary()
+
+
+def test_a_random_walk_s_drift_has_student_s_interval():
+    changes = 0.3 + np.random.default_rng(0).normal(size=80)
+    model = ARMAIndirectCS((0, 1, 0), random_state=0).fit(
+        np.append(0, changes.cumsum())
+    )
+    theirs = stats.ttest_1samp(changes, 0).confidence_interval()
+    assert model.interval("drift") == pytest.approx(tuple(theirs), abs=1e-3)
+    assert model.forecast(2) == pytest.approx(
+        changes.sum() + changes.mean() * np.r_[1, 2]
+    )

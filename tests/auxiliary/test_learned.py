@@ -5,8 +5,8 @@ import pickle
 import numpy as np
 import pytest
 from sklearn.base import clone
-from sklearn.linear_model import BayesianRidge, LinearRegression, Ridge
-from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
+from sklearn.linear_model import BayesianRidge, LassoCV, LinearRegression, Ridge
+from sklearn.model_selection import GridSearchCV, KFold, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline, make_union
 from sklearn.svm import SVR
 from sklearn.tree import ExtraTreeRegressor
@@ -178,3 +178,11 @@ def test_names_reach_frames_tables_and_plots(auxiliary, names):
     display = AuxiliaryTableDisplay.from_estimator(model)
     assert [label.get_text() for label in display.ax_.get_yticklabels()] == names
     assert np.array_equal(display.ax_.collections[-1].get_offsets()[:, 0], table["z"])
+
+
+def test_shuffled_folds_are_seeded():
+    paths = np.random.default_rng(0).normal(size=(60, 20))
+    regressor = LassoCV(cv=KFold(3, shuffle=True))
+    fits = [LearnedAuxiliary(regressor).fit(paths, paths[:, 0]) for _ in range(2)]
+    assert np.array_equal(*(fit.regressor_.mse_path_ for fit in fits))
+    assert regressor.cv.random_state is None

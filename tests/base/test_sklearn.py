@@ -29,7 +29,14 @@ from skii import (
     MonteCarloTest,
     PanelARIndirectCS,
 )
-from skii.auxiliary import LSDV, Autocorrelation, FirstARCoefficient, LongAR, TwoSidedAR
+from skii.auxiliary import (
+    LSDV,
+    Autocorrelation,
+    FirstARCoefficient,
+    LearnedAuxiliary,
+    LongAR,
+    TwoSidedAR,
+)
 from skii.datasets import make_mar, make_panel_ar
 from skii.model_selection import band_width_score, set_volume_score
 
@@ -107,6 +114,7 @@ def order_matters(estimator):
         FirstARCoefficient(1),
         Autocorrelation(1),
         LSDV(),
+        LearnedAuxiliary(),
     ],
     expected_failed_checks=order_matters,
 )

@@ -80,7 +80,7 @@ CASES = [
     ),
     (
         arma((0, 0), target="y", exog="x"),
-        FRAME,
+        FRAME.assign(y=make_arma(80, random_state=0)),
         ("maximum likelihood", "normal", None, "profile", False),
     ),
     (panel(grid=0.2), LONG, (LEAST, "normal", "lsdv", "projection", True)),

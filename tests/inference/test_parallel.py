@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import joblib
 import numpy as np
 import pytest
+import sklearn
 from distributed import Client, LocalCluster
 from threadpoolctl import threadpool_info
 
@@ -95,7 +96,8 @@ def test_worker_processes_change_nothing(serial, monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize("backend", ["multiprocessing", "threading"])
-def test_other_back_ends_change_nothing(serial, backend):
+def test_other_back_ends_change_nothing(serial, backend, monkeypatch):
+    monkeypatch.setattr(_runner, "_WORTH_WORKERS", 0)
     filters, pools = list(warnings.filters), threadpool_info()
     with joblib.parallel_config(backend=backend):
         assert results(2) == serial
@@ -147,7 +149,10 @@ def test_tasks_carry_seeds_and_not_paths():
 
 
 @pytest.mark.slow
-def test_a_cluster_changes_nothing_even_if_it_loses_a_worker(serial, tmp_path):
+def test_a_cluster_changes_nothing_even_if_it_loses_a_worker(
+    serial, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(_runner, "_WORTH_WORKERS", 0)
     main, marker = os.getpid(), tmp_path / "lost"
 
     def crash_once(params):
@@ -207,3 +212,42 @@ def test_an_interrupt_stops_the_fit_and_leaves_the_estimator_as_it_was():
 def test_progress_bar(capsys):
     spy(len).set_params(verbose=1).fit(SERIES)
     assert "81/81" in capsys.readouterr().err
+
+
+def test_profile_intervals_and_bounds_show_one_bar_for_each_call(capsys):
+    bounded = spy(len).set_params(grid=None, bounds={"mean": (-2, 2)}, verbose=1)
+    for call in (
+        lambda: bounded.fit(SERIES),
+        bounded.summary,
+        lambda: ARMAIndirectCS((2, 0), verbose=1).fit(SERIES).summary(),
+    ):
+        call()
+        assert capsys.readouterr().err.count("\n") == 1
+
+
+def test_a_slow_profile_says_so_once(monkeypatch):
+    model = ARMAIndirectCS((2, 0), random_state=0).fit(SERIES)
+    clock = count()
+    monkeypatch.setattr(
+        _runner, "time", SimpleNamespace(perf_counter=lambda: next(clock))
+    )
+    with pytest.warns(SpeedWarning, match="is not done") as seen:
+        model.irf_frame()
+    assert len(seen) == 1
+
+
+def test_workers_get_the_configuration_of_scikit_learn(monkeypatch):
+    monkeypatch.setattr(_runner, "_WORTH_WORKERS", 0)
+    seen = set()
+    model = spy(
+        lambda _: seen.add(
+            (threading.get_ident(), sklearn.get_config()["working_memory"])
+        )
+    )
+    with (
+        sklearn.config_context(working_memory=7),
+        joblib.parallel_config(backend="threading"),
+    ):
+        model.set_params(n_jobs=2).fit(SERIES)
+    assert len(seen) > 1
+    assert {memory for _, memory in seen} == {7}

@@ -181,3 +181,27 @@ def test_a_change_to_a_helper_alone_reaches_a_cached_kernel(tmp_path, file, old,
     assert list(package.rglob("*_geometric_sums_loops_*.nbi"))
     (package / file).write_text((package / file).read_text().replace(old, new))
     assert run() != before
+
+
+def test_an_interruption_inside_a_kernel_is_passed_on():
+    def interrupted():
+        raise SystemError(
+            "returned a result with an exception set"
+        ) from KeyboardInterrupt()
+
+    kernel = _switch._Kernel(one, (), False, one)
+    kernel.dispatcher = lambda on_disk: interrupted
+    with skii.use_numba(True), pytest.raises(KeyboardInterrupt):
+        kernel()
+    assert kernel.caches[0]
+
+
+@pytest.mark.slow
+def test_an_emptied_cache_index_is_written_anew(tmp_path):
+    env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path), "SKII_NUMBA": "1"}
+    first = subprocess.check_output([sys.executable, "-c", FIT], env=env)
+    indexes = list(tmp_path.rglob("*.nbi"))
+    for index in indexes:
+        index.write_bytes(b"")
+    assert subprocess.check_output([sys.executable, "-c", FIT], env=env) == first
+    assert min(index.stat().st_size for index in indexes) > 0

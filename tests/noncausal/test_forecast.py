@@ -1,6 +1,7 @@
 """Forecasts of a MAR, against closed forms and by their calibration."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, stats
 from scipy.signal import lfilter
@@ -175,3 +176,14 @@ def test_future_regressors_act_through_the_leads():
     assert model.forecast(10, regressor[590:600])[:5] == pytest.approx(
         y[590:595], abs=1
     )
+
+
+@pytest.mark.filterwarnings("ignore::skii.exceptions.SkiiWarning")
+def test_a_table_of_forecasts_can_start_from_another_history():
+    months = pd.period_range("2000-01", periods=150, freq="M")
+    series = pd.Series(make_mar(150, lag=0.6, df=2, random_state=0), months)
+    model = MixedCausalAR((1, 0), random_state=0).fit(series)
+    table = model.forecast_frame(2, history=series[:100])
+    assert table.index.tolist() == months[100:102].tolist()
+    expected = model.intercept_ + model.params_[0] * series.iloc[99]
+    assert table["forecast"].iloc[0] == pytest.approx(expected, abs=0.01)

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, signal, stats
@@ -12,6 +13,7 @@ from scipy import optimize, signal, stats
 from skii import MonteCarloTest, PanelARIndirectCS
 from skii.datasets import make_panel_ar
 from skii.exceptions import AssumptionWarning, EmptySetWarning
+from skii.inputs import _options
 from skii.panel._misfit import conditional_level
 
 from ..helpers import Z, assert_size, binomial_error, ignore_skii_warnings, paper_data
@@ -349,3 +351,52 @@ def test_an_explosive_panel_gives_no_estimate():
     assert "nearest point" in model.summary()
     assert "The set is empty" in model.summary()
     assert np.isnan([model.interval("x"), *model.irf_bands_]).all()
+
+
+@ignore_skii_warnings
+def test_the_first_stage_f_is_that_of_a_clustered_regression():
+    frame = simulate(n=40, length=6)
+    y = frame.y.to_numpy().reshape(40, 6)[:, :-1]
+    rows = []
+    for unit, own in enumerate(y):
+        past = [
+            0,
+            0,
+            *((own[t] - own[:t].mean()) * (t / (t + 1)) ** 0.5 for t in (1, 2, 3)),
+        ]
+        for t in range(4):
+            forward = (own[t] - own[t + 1 :].mean()) * ((4 - t) / (5 - t)) ** 0.5
+            rows.append([unit, forward, own[t] - y.mean(), past[t + 1], past[t]])
+    units, lag, *instruments = np.transpose(rows)
+    clusters = {"groups": units.astype(int), "use_correction": False}
+    first = sm.OLS(lag, np.transpose(instruments)).fit("pinv", "cluster", clusters)
+    fit = gmm(moments="difference").fit(frame)._problem.fit
+    assert fit.strength == pytest.approx(first.fvalue * 39 / 40)
+
+
+def test_too_many_instruments_for_the_memory_are_refused(monkeypatch):
+    monkeypatch.setattr(_options, "MAX_BYTES", 1e5)
+    with pytest.raises(ValueError, match="8 instruments.*300 units would need"):
+        gmm(predetermined="x").fit(FRAME)
+
+
+@ignore_skii_warnings
+@pytest.mark.parametrize("moments", ["auto", "difference"])
+def test_one_treated_unit_gets_the_error_of_a_difference_of_two_means(moments):
+    frame = make_panel_ar(60, 9, ar=0.0, as_frame=True, random_state=0)
+    frame["x"] = 1.0 * frame.index.isin([5, 6, 7, 8])
+    model = gmm(exog="x", moments=moments).fit(frame)
+    assert model.standard_errors_[1] == pytest.approx(np.sqrt(1 / 4 + 1 / 4), rel=0.1)
+    assert "A few units decide" in model.summary()
+
+
+@ignore_skii_warnings
+@pytest.mark.parametrize("history", ["auto", "none"])
+@pytest.mark.parametrize("first", [0, 3])
+def test_predictions_do_not_depend_on_what_period_effects_absorb(history, first):
+    found = []
+    for frame in (FRAME, FRAME.assign(x=FRAME.x + FRAME.time**2)):
+        model = gmm(exog="x", time_effects=True, history=history).fit(frame)
+        rows = frame[frame.time >= first]
+        found.append(model.predict(rows)[rows.time > first].to_numpy())
+    assert found[0] == pytest.approx(found[1], abs=1e-5)

@@ -29,6 +29,8 @@ class Projection:
         self._fitted = region
         self._regions = {region.alpha: region}
         self._ellipsoids: dict[float, tuple[Array, Array]] = {}
+        #: The levels that need such a critical value.
+        self._unbounded: set[float] = set()
 
     @property
     def pvalue(self) -> float:
@@ -77,6 +79,8 @@ class Projection:
             points = points[np.union1d(even, [values.argmin(0), values.argmax(0)])]
             slopes, covariances = self.problem.regress(points)
             critical = self.problem.critical_values(alpha / 2)
+            if np.isinf(critical).any():
+                self._unbounded.add(alpha)
             roots = np.minimum(critical, _UNBOUNDED)[:, None] * cholesky(covariances)
             self._ellipsoids[alpha] = appended(points, slopes, roots)
         return self._ellipsoids[alpha]
@@ -86,7 +90,7 @@ class Projection:
         radii = np.full((len(centres), 1), radius)
         lows = quantities.around(centres, roots, -radii)
         highs = quantities.around(centres, roots, radii)
-        return _ends(lows.min(axis=0), highs.max(axis=0))
+        return self._ends(lows.min(axis=0), highs.max(axis=0), alpha)
 
     def _nonlinear(self, function: Dynamic, alpha: float) -> Array:
         """The range of one function, by two ascents in each Wald region."""
@@ -118,9 +122,9 @@ class Projection:
         starts = Candidates(options, (options**2).sum(axis=2), heights)[best]
         ball = Surface(None, np.empty((0, 2)), n_slopes)
         peaks = ascend(ball, objective, starts, 1.0).values
-        return _ends(-peaks[:count].max(), peaks[count:].max())
+        return self._ends(-peaks[:count].max(), peaks[count:].max(), alpha)
 
-
-def _ends(lows: Array, highs: Array) -> Array:
-    ends = np.column_stack([lows, highs])
-    return np.where(np.abs(ends) > np.sqrt(_UNBOUNDED), np.copysign(np.inf, ends), ends)
+    def _ends(self, lows: Array, highs: Array, alpha: float) -> Array:
+        ends = np.column_stack([lows, highs])
+        is_far = (np.abs(ends) > np.sqrt(_UNBOUNDED)) & (alpha in self._unbounded)
+        return np.where(is_far, np.copysign(np.inf, ends), ends)

@@ -88,14 +88,13 @@ def forward_loadings(instruments: Array, used: Array) -> Array:
     return used * (scaled - (np.cumsum(shares, axis=-1) - shares))
 
 
-def difference_products(
-    design: Design, parts: Array, found: list[Source], strict: Array
-) -> Array:
-    """Each unit's instruments times the ``parts``, shape (n_units, n_moments, n_parts).
+def n_instruments(found: list[Source]) -> int:
+    """At most, with the system moments and without the strictly exogenous regressors."""
+    return sum(source.n_lags + 3 for source in found)
 
-    ``parts`` are the outcome, its lags and the regressors, without their effects. ``strict``
-    has the positions of the strictly exogenous ones.
-    """
+
+def difference_instruments(design: Design, found: list[Source]) -> Array:
+    """For the equation without its effects, shape (n_instruments, n_units, n_rows)."""
     used, p, instruments = design.pairs, design.order, []
     for source in found:
         # With the mean taken out, no result depends on a column's origin.
@@ -109,16 +108,24 @@ def difference_products(
     loadings = design.regression.without_effects(raw)
     # Of an instrument that the period effects absorb, only rounding error is left.
     sizes = np.abs(raw).max(axis=(1, 2))
-    loadings = loadings[np.abs(loadings).max(axis=(1, 2)) > 1e-9 * sizes]
-    return np.einsum("mit,ait->ima", np.vstack([loadings, parts[strict]]), parts)
+    return loadings[np.abs(loadings).max(axis=(1, 2)) > 1e-9 * sizes]
 
 
-def system_products(design: Design, levels: Array, found: list[Source]) -> Array:
-    """The same for the changes, and the parts in ``levels``."""
-    used, by_period = design.pairs, design.time_effects
+def system_equation(
+    design: Design, values: Array, found: list[Source]
+) -> tuple[Array, Array]:
+    """The changes, and what they instrument: the outcome, its lags and the regressors in levels."""
     changes = np.array([s.values - shifted(s.values, 1) for s in found])
-    changes = _centred(changes[..., design.order :], used, by_period)
-    return np.einsum("mit,ait->ima", changes, _centred(levels, used, by_period))
+    levels = np.vstack([design.lagged(values), design.exog])
+    return (
+        _centred(changes[..., design.order :], design.pairs, design.time_effects),
+        _centred(levels, design.pairs, design.time_effects),
+    )
+
+
+def unit_products(instruments: Array, parts: Array) -> Array:
+    """Each unit's sums of the products, shape (n_units, n_instruments, n_parts)."""
+    return np.einsum("mit,ait->ima", instruments, parts)
 
 
 def independent(products: Array) -> Array:
@@ -130,4 +137,6 @@ def independent(products: Array) -> Array:
     for k in range(len(gram)):
         if np.linalg.eigvalsh(gram[np.ix_([*kept, k], [*kept, k])])[0] > 1e-12:
             kept.append(k)
-    return products[:, kept] / lengths[kept, None]
+    # A power of two changes no digit, and takes out the units of the outcome.
+    power = np.frexp(np.abs(products[..., 0]).max())[1]
+    return np.ldexp(products[:, kept], -power) / lengths[kept, None]

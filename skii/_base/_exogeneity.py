@@ -1,0 +1,138 @@
+"""Tests that regressors are strictly exogenous, and that enough of their lags are listed.
+
+If both hold, the shocks are unrelated to a regressor at every lead and lag. So the residuals are
+set against its changes just after its first listed lag, and just before its last one.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from .._typing import Array
+from ..inputs._lags import Term, columns_of, lags_of
+from ._diagnostics import LEVEL, format_pvalue
+from ._report import Facts
+
+_N_SHIFTS = 4
+# Of a change that the model's own terms explain, no more than this share is rounding error.
+_NOTHING = 1e-5
+SERIES_REMEDY = (
+    "A higher order does not help. Model the outcome's own past by order, and a response over time "
+    "by lags of a regressor that does not respond. Series that respond to each other need a VAR."
+)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The column with the least p-value, and that p-value after Bonferroni's correction."""
+
+    column: str = ""
+    pvalue: float = np.nan
+
+
+@dataclass(frozen=True)
+class Exogeneity:
+    """What the residuals share with later and with earlier values of the regressors."""
+
+    leads: Finding = Finding()
+    lags: Finding = Finding()
+
+    def facts(self) -> Facts:
+        found = {"Strict exogeneity": self.leads, "Regressors' lags": self.lags}
+        return [
+            (label, format_pvalue(finding.pvalue))
+            for label, finding in found.items()
+            if not np.isnan(finding.pvalue)
+        ]
+
+    def doubts(self, remedy: str) -> list[str]:
+        """``remedy`` is the model's for a regressor that responds to the outcome."""
+        found = []
+        if self.leads.pvalue <= LEVEL:
+            found.append(
+                f"The residuals predict later values of {self.leads.column!r} "
+                f"({format_pvalue(self.leads.pvalue)}), so it is not strictly exogenous: it "
+                "responds to the outcome, or the outcome looks ahead to it. That voids the "
+                f"estimates and the intervals. {remedy}"
+            )
+        if self.lags.pvalue <= LEVEL:
+            name = self.lags.column
+            found.append(
+                f"The residuals depend on earlier values of {name!r} "
+                f"({format_pvalue(self.lags.pvalue)}), so its effect outlasts the listed lags, "
+                f"which biases the estimates. List more of them, as in '{name}.L0-6'."
+            )
+        return found
+
+
+def _changes(values: Array, shifts: Array) -> Array:
+    """x[t + k] - x[t + k - 1] along the last axis, for each k on a new first one; 0 if unknown."""
+    reach = np.abs(shifts).max()
+    padding = [(0, 0)] * (values.ndim - 1) + [(reach + 1, reach)]
+    changes = np.pad(np.nan_to_num(np.diff(values)), padding)
+    return np.array(
+        [changes[..., reach + k :][..., : values.shape[-1]] for k in shifts]
+    )
+
+
+def check_exogeneity(
+    names: Sequence[str],
+    exog: Array,
+    test: Callable[[Array, Array], float],
+    n_shifts: int,
+) -> Exogeneity:
+    """``exog`` has the time along its last axis.
+
+    ``test`` gives a p-value for some changes, given others. Omitted lags would pass for feedback
+    if the leads were not tested given them.
+    """
+    leads = {}
+    lags = {}
+    shifts = np.arange(n_shifts)
+    for column in columns_of([*map(Term.named, names)]):
+        own = lags_of(column, names)
+        places = sorted(own, key=own.__getitem__)
+        earlier = _changes(exog[places[-1]], -shifts)
+        leads[column] = test(_changes(exog[places[0]], 1 + shifts), earlier)
+        lags[column] = test(earlier, earlier[:0])
+    return Exogeneity(_least(leads), _least(lags))
+
+
+def _least(pvalues: dict[str, float]) -> Finding:
+    known = {name: pvalue for name, pvalue in pvalues.items() if not np.isnan(pvalue)}
+    if not known:
+        return Finding()
+    column = min(known, key=known.__getitem__)
+    return Finding(column, min(len(known) * known[column], 1.0))
+
+
+def beyond(columns: Array, basis: Array) -> Array:
+    """Orthonormal axes of what ``columns`` add to the orthonormal ``basis``."""
+    columns = columns / (np.linalg.norm(columns, axis=0) + 1e-300)
+    axes, sizes, _ = np.linalg.svd(columns - basis @ (basis.T @ columns), False)
+    return axes[:, sizes > _NOTHING]
+
+
+def score_pvalue(totals: Array, shares: Array) -> float:
+    """For moments, given the independent ``shares`` in their errors as rows; NaN without any."""
+    if not len(totals):
+        return np.nan
+    weights = np.linalg.lstsq(shares.T, totals, rcond=None)[0]
+    return float(chdtrc(len(totals), weights @ weights))
+
+
+def series_exogeneity(
+    names: Sequence[str], exog: Array, periods: Array, residuals: Array, design: Array
+) -> Exogeneity:
+    """Score tests that allow any volatility. The last three have a row for each residual."""
+    basis = np.linalg.qr(design)[0]
+
+    def test(changes: Array, given: Array) -> float:
+        known = np.hstack([basis, beyond(given[:, periods].T, basis)])
+        left = residuals - known @ (known.T @ residuals)
+        shares = beyond(changes[:, periods].T, known) * left[:, None]
+        return score_pvalue(shares.sum(axis=0), shares)
+
+    return check_exogeneity(names, exog.T, test, _N_SHIFTS)
