@@ -68,10 +68,14 @@ class Exogeneity:
 
 
 def _changes(values: Array, shifts: Array) -> Array:
-    """x[t + k] - x[t + k - 1] along the last axis, for each k on a new first one; 0 if unknown."""
+    """x[t + k] - x[t + k - 1] along the last axis, for each k on a new first one.
+
+    They are centred, and zero where unknown.
+    """
+    changes = np.ma.masked_invalid(np.diff(values))
     reach = np.abs(shifts).max()
     padding = [(0, 0)] * (values.ndim - 1) + [(reach + 1, reach)]
-    changes = np.pad(np.nan_to_num(np.diff(values)), padding)
+    changes = np.pad((changes - changes.mean()).filled(0), padding)
     return np.array(
         [changes[..., reach + k :][..., : values.shape[-1]] for k in shifts]
     )

@@ -180,7 +180,8 @@ class ResponseEstimator(Estimator[D]):
         problem = self._problem
         horizons = self.irf_horizons_
         names = problem.space.series if response is None else [response]
-        curves = [response_of(self, shock, name, cumulative, alpha) for name in names]
+        with self._job():
+            curves = [response_of(self, shock, n, cumulative, alpha) for n in names]
         table = np.vstack([np.column_stack(curve) for curve in curves])
         labels = {"horizon": np.tile(horizons, len(names))}
         if names[0] is not None:

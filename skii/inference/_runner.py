@@ -5,13 +5,13 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from threading import Lock
 from typing import Any
 
 import joblib
 import numpy as np
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn import config_context, get_config
 from threadpoolctl import ThreadpoolController
 
 from .._extras import require
@@ -64,13 +64,21 @@ def one_blas_thread() -> Iterator[None]:
                 limit.restore_original_limits()
 
 
-def _workers(n_jobs: int | None) -> Parallel:
-    """Scikit-learn's form of joblib carries its configuration along."""
+def _configured(config: dict[str, Any], function: Any, task: tuple) -> Any:
+    """Under the caller's settings of scikit-learn.
+
+    Its own ``Parallel`` carries them too, but in threads it scrambles the filters of warnings.
+    """
+    with config_context(**config):
+        return function(*task)
+
+
+def _workers(n_jobs: int | None) -> joblib.Parallel:
     try:
-        return Parallel(n_jobs, return_as="generator")
+        return joblib.Parallel(n_jobs, return_as="generator")
     except ValueError:
         # Some back ends give their results only all at once.
-        return Parallel(n_jobs)
+        return joblib.Parallel(n_jobs)
 
 
 class Runner:
@@ -150,8 +158,8 @@ class Runner:
             is_long = self._seconds + ahead >= _WORTH_WORKERS
             if has_workers and len(tasks) - done > 1 and is_long:
                 self._seconds = np.inf
-                calls = (delayed(function)(*task) for task in tasks[done:])
-                yield from _workers(self.n_jobs)(calls)
+                call = partial(joblib.delayed(_configured), get_config(), function)
+                yield from _workers(self.n_jobs)(map(call, tasks[done:]))
                 return
             start = time.perf_counter()
             result = function(*tasks[done])

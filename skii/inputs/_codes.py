@@ -15,8 +15,9 @@ _SIZES = np.concatenate(
         *(_NINES / 9 * digit for digit in (8, 7, 6)),
     ]
 )
-# In single precision, which the data may have passed through.
-_CODES = np.r_[_SIZES, -_SIZES, -9.99, -9.9, -9, -8, -7, -1].astype(np.float32)
+_EXACT = np.r_[_SIZES, -_SIZES, -9.99, -9.9, -9, -8, -7, -1].round(2)
+# The data may have passed through single precision, which turns long codes into round numbers.
+_CODES = np.append(_EXACT, _EXACT[np.abs(_EXACT) < 1e5].astype(np.float32))
 
 
 def warn_of_codes(numbers: Array, name: str, place: Callable[..., str]) -> None:
@@ -24,7 +25,7 @@ def warn_of_codes(numbers: Array, name: str, place: Callable[..., str]) -> None:
 
     It lies further from them than they spread, or is well below zero where they never are.
     """
-    is_code = np.isin(np.clip(numbers, -1e30, 1e30).astype(np.float32), _CODES)
+    is_code = np.isin(numbers, _CODES)
     others = numbers[~is_code & ~np.isnan(numbers)]
     if not is_code.any() or not len(others) or not np.ptp(others):
         return

@@ -28,7 +28,7 @@ def panel(**options):
     return PanelARIndirectCS(entity="unit", errors="robust", **QUICK | options)
 
 
-def test_the_test_of_lags_is_wooldridge_s_robust_score_test():
+def test_the_test_of_lags_is_a_robust_score_test_by_two_regressions():
     x = pd.Series(NEWS)
     design = sm.add_constant(NEWS)
     residuals = sm.OLS(SHOCKS + 0.1 * np.roll(NEWS, 1), design).fit().resid
@@ -78,7 +78,7 @@ def test_a_noncausal_model_is_tested_too():
     shocks = y[:-1] - 0.6 * y[1:]
     x = NEWS + np.append(0, np.tanh(shocks))
     with pytest.warns(AssumptionWarning, match="later values of 'x'"):
-        MixedCausalAR((0, 1), grid=0.5, **QUICK).fit(pd.DataFrame({"y": y, "x": x}))
+        MixedCausalAR((0, 1), **QUICK).fit(pd.DataFrame({"y": y, "x": x}))
 
 
 @pytest.mark.filterwarnings("ignore:The residuals show")

@@ -78,6 +78,12 @@ def test_a_stored_fit_gives_its_results_and_can_be_stored_again(release, name):
             ends = then["forecast_interval"]
             assert now["forecast_interval"] == pytest.approx(ends, rel=CORRECTED[name])
             now["forecast_interval"] = ends
+        if name == "panel long":
+            # Fitted periods now get their effects, which can only predict better.
+            actual = CASES[name][1][model.target].to_numpy()
+            new, old = (np.nanmean((actual - r["predict"]) ** 2) for r in (now, then))
+            assert 0.9 * old < new < old
+            now.update({key: then[key] for key in ("predict", "score") if key in then})
         assert_same(now, then, model.confidence_set_.is_searched)
         assert model.confidence_set_.names[0] in model.summary()
     assert_plain(fit)

@@ -84,7 +84,8 @@ class IndirectEstimator(SetEstimator[S]):
         if distance is None or distance.test.weighting != "identity":
             return
         names, columns = compare_auxiliaries(self)
-        deviations = np.where(columns["deviation"] > 0, columns["deviation"], np.nan)
+        deviations = columns["deviation"]
+        deviations[(deviations == 0) | np.isinf(deviations)] = np.nan
         if np.isnan(deviations).all():
             return
         low, high = int(np.nanargmin(deviations)), int(np.nanargmax(deviations))
