@@ -411,11 +411,12 @@ def flips():
     xs = make_arma(400, ar=0.6, ma=0.3, **design)
     default = MixedCausalAR(random_state=0)
     robust = MixedCausalAR((1, 1), confidence="robust", random_state=0)
+    joint = arma("robust", interval_method="projection")
     for name, on in KERNELS.items():
         jobs = [total(job, default, ys, on) for job in (with_direction, fit)]
         label = f"Default fit with its direction test / without, {name}"
         yield ratio(label, *in_turns(jobs, 5) / len(ys))
-        jobs = [total(fit, robust, ys, on), total(fit, arma("robust"), xs, on)]
+        jobs = [total(fit, robust, ys, on), total(fit, joint, xs, on)]
         label = f"Robust MAR(1, 1) / robust ARMA(1, 1), {name}"
         yield ratio(label, *in_turns(jobs, 2) / len(ys))
 
