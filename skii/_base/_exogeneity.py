@@ -62,7 +62,7 @@ class Exogeneity:
             found.append(
                 f"The residuals depend on earlier values of {name!r} "
                 f"({format_pvalue(self.lags.pvalue)}), so its effect outlasts the listed lags, "
-                f"which biases the estimates. List more of them, as in '{name}.L0-6'."
+                f"which biases the estimates. List more: '{name}.L0-k' gives the lags up to k."
             )
         return found
 
@@ -75,10 +75,8 @@ def _changes(values: Array, shifts: Array) -> Array:
     changes = np.ma.masked_invalid(np.diff(values))
     reach = np.abs(shifts).max()
     padding = [(0, 0)] * (values.ndim - 1) + [(reach + 1, reach)]
-    changes = np.pad((changes - changes.mean()).filled(0), padding)
-    return np.array(
-        [changes[..., reach + k :][..., : values.shape[-1]] for k in shifts]
-    )
+    padded = np.pad((changes - changes.mean()).filled(0), padding)
+    return np.array([padded[..., reach + k :][..., : values.shape[-1]] for k in shifts])
 
 
 def check_exogeneity(

@@ -29,10 +29,10 @@ def panel(**options):
 
 
 def test_the_test_of_lags_is_a_robust_score_test_by_two_regressions():
-    x = pd.Series(NEWS)
+    change = pd.Series(NEWS).diff()
     design = sm.add_constant(NEWS)
     residuals = sm.OLS(SHOCKS + 0.1 * np.roll(NEWS, 1), design).fit().resid
-    changes = [x.diff().shift(lag).fillna(0) for lag in range(4)]
+    changes = [(change - change.mean()).shift(lag).fillna(0) for lag in range(4)]
     shares = [sm.OLS(own, design).fit().resid * residuals for own in changes]
     statistic = 300 - sm.OLS(np.ones(300), np.transpose(shares)).fit().ssr
     found = series_exogeneity(["x"], NEWS[:, None], np.arange(300), residuals, design)
