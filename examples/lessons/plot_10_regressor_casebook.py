@@ -139,7 +139,8 @@ if "belts" in data:
 # ----------------------
 # Quarterly US growth rates. The errors are so close to white noise that the AR and MA coefficients
 # could be anything, and our interval for the slope allows for that. Both programs take income as
-# strictly exogenous, which is a strong assumption here. Our warning doubts the order too.
+# strictly exogenous, and our fit warns that it is not: consumers see a rise in income coming. So
+# neither interval is for an effect of income. The second warning doubts the order.
 growth = data["growth"]
 model = fit(ARMAIndirectCS((1, 1), exog="income"), growth)
 with warnings.catch_warnings(record=True):
@@ -186,7 +187,7 @@ if "firms" in data:
 
 # %%
 # These are the lag, the wage and its long-run effect. A higher wage lowers employment, and by more
-# in the long run.
+# in the long run. The warning asks for a further lag of capital.
 #
 # Arrests and crime
 # -----------------
@@ -245,7 +246,7 @@ if "countries" in data:
 # Solutions
 # ---------
 # **1.** ``"income.L0-3"`` names the four terms, and the long-run effect is their sum. It is about
-# twice the effect of the same quarter.
+# twice that of the same quarter. More lags do not mend the feedback, so the warning stays.
 model = fit(ARMAIndirectCS((0, 0), exog="income.L0-3", horizon=5), growth)
 print(np.round(model.interval("long_run.income"), 2))
 

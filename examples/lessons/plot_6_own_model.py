@@ -58,8 +58,8 @@ print(by_hand.summary())
 
 # %%
 # A typical day moves the price by about 1.6%, and volatility is very persistent. The interval
-# of ``persistence`` ends at our bound: six years cannot rule out that changes in volatility last
-# for ever. Six statistics for three parameters leave three to test the model, and it passes.
+# of ``persistence`` ends just short of our bound: a change in volatility may last for a year.
+# Six statistics for three parameters leave three to test the model, and it passes.
 # The table shows each beside its simulations. Had the model failed, we would look here for the
 # statistic that it misses.
 print(by_hand.auxiliary_table().round(3))
@@ -102,8 +102,8 @@ for label, model in [("by hand", by_hand), ("learned", learned)]:
 
 # %%
 # The columns are ``scale``, ``persistence``, ``news``, and the half-life of a change in volatility,
-# in days. Both fits say that it lasts a month or more. The learned statistics pin ``news`` down
-# better, since averages over a few days are less noisy than single squares. They do worse on the
+# in days. Both fits say that it lasts for weeks at least. The learned statistics pin ``news`` down
+# better, since averages over a few days are less noisy than single squares. They gain little on the
 # other two: one regression must serve all values within the bounds, and it is weakest near their
 # ends, where these data lie. So learning is no guarantee of shorter intervals. Choose between
 # auxiliaries on simulations, with :class:`~skii.model_selection.PowerSearch`, and not by
@@ -122,8 +122,7 @@ print(by_hand.pvalue({"scale": 1.6, "persistence": 0.9, "news": 0.02}))
 
 
 # %%
-# **2.** ``interval`` takes any function of the parameters. The upper end is large because the
-# persistence may be close to 1.
+# **2.** ``interval`` takes any function of the parameters.
 def spread(params):
     return params["news"] / np.sqrt(1 - params["persistence"] ** 2)
 

@@ -94,9 +94,10 @@ for order in (1, 3):
 # Cigarette sales in US states
 # ----------------------------
 # Baltagi and Levin's demand equation, in real price and income, for 46 states and 30 years. With
-# that many years the bias is small, and the programs are close. The specification test is near its
-# limit, so the model is in some doubt. A price rise of 1% cuts sales by about a quarter of a
-# percent at once, and by more than 1% in the long run.
+# that many years the bias is small, and the programs are close. By this equation a price rise of 1%
+# cuts sales by about a quarter of a percent at once, and by more than 1% in the long run. But the
+# fit warns that last year's price matters too. With ``"price.L0-1"`` the first effect is larger,
+# and the long run has no bounds.
 if "Cigarette sales" in panels:
     model = case(panels["Cigarette sales"], 1)
     print(np.round([model.interval("price"), model.interval("long_run.price")], 2))
@@ -105,7 +106,8 @@ if "Cigarette sales" in panels:
 # Output of US states
 # -------------------
 # Munnell's production function, in public capital, private capital and employment, for 48 states
-# and 17 years. Fixed effects put the sum of the lags well below 1. We cannot rule out a unit root.
+# and 17 years. Fixed effects put the sum of the lags well below 1. We cannot rule out a unit root,
+# and the fit asks for lags of employment too.
 if "State output" in panels:
     case(panels["State output"], 3)
 
