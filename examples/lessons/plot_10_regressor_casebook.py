@@ -139,7 +139,7 @@ if "belts" in data:
 # ----------------------
 # Quarterly US growth rates. The errors are so close to white noise that the AR and MA coefficients
 # could be anything, and our interval for the slope allows for that. Both programs take income as
-# strictly exogenous, and our fit warns that it is not: consumers see a rise in income coming. So
+# strictly exogenous, and our fit warns that it is not: consumption foretells later income. So
 # neither interval is for an effect of income. The second warning doubts the order.
 growth = data["growth"]
 model = fit(ARMAIndirectCS((1, 1), exog="income"), growth)

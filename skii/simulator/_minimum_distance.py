@@ -173,9 +173,8 @@ class MinimumDistance(Misfit):
             (before,) = self._distances(minima[:1])
             minima = self._descended(minima)
             (after,) = self._distances(minima[:1])
-            if n_rounds >= _LEAST_ROUNDS and not before - after > _SETTLED * (
-                1 + after
-            ):
+            is_falling = before - after > _SETTLED * (1 + after)
+            if n_rounds >= _LEAST_ROUNDS and not is_falling:
                 return minima
         _warn(
             f"The estimate was still moving after {_MOST_ROUNDS} rounds of descents, so it and its "
