@@ -1,4 +1,4 @@
-"""How often the warnings about regressors, skew, order and codes come, on right and wrong models.
+"""How often the warnings about a model's assumptions come, on right models and on wrong ones.
 
 Each row fits its model as a user would, and counts the warnings that it gives. It takes five
 minutes on two cores.
@@ -20,6 +20,7 @@ WORDS = {
     "lags": "outlasts",
     "skew": "strong skew",
     "order": "order is too low",
+    "remote": "below the fixed-effects",
     "codes": "code for a missing",
 }
 LENGTH = 200
@@ -57,7 +58,7 @@ def panel(rng, ar=0.5, feedback=0.0, tail=0.0, **options):
         y = (1 - ar) * effects + ar * y + x + tail * last + shocks
         rows.append(pd.DataFrame({"id": range(100), "t": t, "y": y, "x": x}))
     names = {"entity": "id", "time": "t", "target": "y", "exog": "x"}
-    return PanelARIndirectCS(errors="robust", **names, **options), pd.concat(rows[20:])
+    return PanelARIndirectCS(errors="robust", **names | options), pd.concat(rows[20:])
 
 
 def skewed(rng, law, parameter):
@@ -88,6 +89,11 @@ DESIGNS = {
     "panel": (panel, {}),
     "panel, unit root, period effects": (panel, {"ar": 1.0, "time_effects": True}),
     "panel, GMM": (panel, {"moments": "difference"}),
+    "panel, GMM, persistent": (panel, {"ar": 0.9, "moments": "difference"}),
+    "panel, GMM with feedback": (
+        panel,
+        {"feedback": 0.3, "exog": None, "predetermined": "x"},
+    ),
     "panel, feedback": (panel, {"feedback": 0.3}),
     "panel, an omitted lag": (panel, {"tail": 0.4}),
     "t(2)": (skewed, {"law": "t", "parameter": 2}),

@@ -25,11 +25,12 @@ from ._regressors import ClusteredSlopes, extended
 from ._statistics._gmm import LinearMoments, solver, variance_floor
 from ._statistics._instruments import (
     difference_instruments,
+    in_levels,
     independent,
     n_instruments,
     shifted,
     sources,
-    system_equation,
+    system_instruments,
     unit_products,
 )
 from ._statistics._subset import SubsetScore, completed, two_step
@@ -71,7 +72,8 @@ class GMMFit:
         self.n_differences = independent(products).shape[1]
         n_moments = products.shape[1]
         if system:
-            self.equations.append(system_equation(design, values, found))
+            changes = system_instruments(design, found)
+            self.equations.append((changes, in_levels(design, values)))
             products = np.hstack([products, unit_products(*self.equations[1])])
         floor = np.zeros((len(strict), *products.shape[1:]))
         floor[:, n_moments - len(strict) : n_moments] = variance_floor(
@@ -253,6 +255,20 @@ class GMMProblem(PanelProblem):
         return SubsetScore(
             self.test, self.seed, fit.moments, fit.least, self.design.order
         )
+
+    def _least_squares_sum(self, parts: Array) -> float:
+        outcome, others = np.split(parts.reshape(len(parts), -1), [1])
+        return float((solver(others.T) @ outcome[0])[: self.design.order].sum())
+
+    @cached_property
+    def fixed_effects_sum(self) -> float:
+        """The AR sum by least squares within units, which is biased downward."""
+        return self._least_squares_sum(self.parts)
+
+    @property
+    def pooled_sum(self) -> float:
+        """The same without unit effects, which is biased upward."""
+        return self._least_squares_sum(in_levels(self.design, self.values[0]))
 
     def hints(self) -> Array:
         return self.fit.starts[:, : self.design.order]

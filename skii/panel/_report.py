@@ -74,8 +74,26 @@ class Findings:
     gmm: dict[str, float]
 
 
-def _doubts(problem: PanelProblem, findings: Findings) -> list[str]:
+def _below_fixed_effects(estimator: LagEstimator, problem: GMMProblem) -> list[str]:
+    """A wrong model can hide from Hansen's test at a remote point, where the variance is large."""
+    within = problem.fixed_effects_sum
+    # The interval holds the estimate, so most fits need no search here.
+    if problem.best_fit.sum() >= within:
+        return []
+    low, high = estimator.interval("ar_sum")
+    if not high < within:
+        return []
+    return [
+        f"The AR sum's interval, [{low:.2f}, {high:.2f}], lies below the fixed-effects estimate of "
+        f"{within:.2f}, which is itself biased downward. That is the usual sign of a wrong model, "
+        "whose best fit is at a remote point: do not report these intervals. Look for omitted "
+        "lags or regressors, or for units with trends of their own."
+    ]
+
+
+def _doubts(estimator: LagEstimator, findings: Findings) -> list[str]:
     """What speaks against the set's coverage, each with its remedy."""
+    problem = problem_of(estimator)
     design = problem.design
     checks = findings.checks
     doubts = []
@@ -88,6 +106,8 @@ def _doubts(problem: PanelProblem, findings: Findings) -> list[str]:
                 f"The residuals show {what} ({format_pvalue(pvalue)}), so the set can cover far "
                 f"less often than it claims. {remedy(problem, checks)}"
             )
+    if isinstance(problem, GMMProblem):
+        doubts += _below_fixed_effects(estimator, problem)
     doubts += problem.exogeneity.doubts(_FEEDBACK)
     if (equal := findings.equal_variance) is not None and equal <= _VARIANCE_LEVEL:
         doubts.append(
@@ -122,16 +142,8 @@ def warn(estimator: LagEstimator, problem: PanelProblem, findings: Findings) -> 
     is_likelihood = problem.plan.statistic is Statistic.LIKELIHOOD
     if is_likelihood and pvalue is not None and pvalue <= alpha:
         warn_if_misspecified(pvalue, alpha, for_rejection(problem, checks))
-    for doubt in _doubts(problem, findings):
+    for doubt in _doubts(estimator, findings):
         _warn(doubt, AssumptionWarning)
-    # A wrong model can hide from Hansen's test at a remote point, where the variance is large.
-    gmm = findings.gmm
-    if gmm and gmm["hansen"] <= _USUAL_LEVEL < gmm["ar1"]:
-        hansen = format_pvalue(gmm["hansen"])
-        _warn(
-            f"Hansen's test doubts the model ({hansen}). {_PERSISTENT}",
-            AssumptionWarning,
-        )
 
 
 def _gmm_notes(problem: GMMProblem, findings: Findings) -> list[str]:
@@ -214,6 +226,10 @@ def _test_facts(problem: PanelProblem, findings: Findings) -> list[tuple[str, st
     if isinstance(problem, GMMProblem):
         fit = problem.fit
         facts.append(("Instruments", f"{fit.n_moments}, with F = {fit.strength:.1f}"))
+        facts.append(
+            ("AR sum, fixed effects", format_number(problem.fixed_effects_sum))
+        )
+        facts.append(("AR sum, pooled", format_number(problem.pooled_sum)))
     return facts
 
 
@@ -228,7 +244,7 @@ def report(estimator: LagEstimator[PanelProblem], findings: Findings) -> Report:
         ("Unit scales", "free" if design.free_scale else "common"),
         ("Scale", format_number(estimator.scale_)),
     ]
-    notes = _doubts(problem, findings)
+    notes = _doubts(estimator, findings)
     is_in_doubt = bool(notes)
     if method.is_robust:
         notes.insert(0, _ROBUST)

@@ -8,6 +8,7 @@ import pytest
 import statsmodels.api as sm
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from linearmodels import PanelOLS
 from scipy import optimize, signal, stats
 
 from skii import MonteCarloTest, PanelARIndirectCS
@@ -336,14 +337,15 @@ def test_a_wrong_model_that_hides_at_a_remote_point_warns():
     states = states.assign(
         y=np.log(states["sales"]), x=np.log(states["price"] / states["cpi"])
     )
-    with pytest.warns(AssumptionWarning, match="Hansen's test doubts.*bad sign.*AR.1."):
+    with pytest.warns(
+        AssumptionWarning, match="below the fixed-effects estimate of 0.8"
+    ):
         model = gmm(entity="state", predetermined="x", time_effects=True).fit(states)
     assert "A bad sign" in model.summary()
     assert "A bad sign" not in gmm(predetermined="x").fit(FRAME).summary()
 
 
 @pytest.mark.filterwarnings("ignore:The residuals show")
-@pytest.mark.filterwarnings("ignore:Hansen")
 def test_an_explosive_panel_gives_no_estimate():
     with pytest.warns(EmptySetWarning, match="the data reject the model"):
         model = gmm(predetermined="x").fit(simulate(n=2000, ar=1.1, start=5))
@@ -400,3 +402,16 @@ def test_predictions_do_not_depend_on_what_period_effects_absorb(history, first)
         rows = frame[frame.time >= first]
         found.append(model.predict(rows)[rows.time > first].to_numpy())
     assert found[0] == pytest.approx(found[1], abs=1e-5)
+
+
+@ignore_skii_warnings
+def test_the_summary_has_the_two_least_squares_estimates():
+    facts = dict(gmm(predetermined="x", time_effects=True).fit(FRAME).summary().facts)
+    rows = FRAME.assign(lag=FRAME.groupby("unit").y.shift()).dropna()
+    rows = rows.set_index(["unit", "time"])
+    for name, within in [("fixed effects", True), ("pooled", False)]:
+        peer = PanelOLS(
+            rows.y, rows[["lag", "x"]], entity_effects=within, time_effects=True
+        )
+        expected = peer.fit().params["lag"]
+        assert float(facts[f"AR sum, {name}"]) == pytest.approx(expected, abs=1e-4)

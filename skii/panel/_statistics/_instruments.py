@@ -111,16 +111,16 @@ def difference_instruments(design: Design, found: list[Source]) -> Array:
     return loadings[np.abs(loadings).max(axis=(1, 2)) > 1e-9 * sizes]
 
 
-def system_equation(
-    design: Design, values: Array, found: list[Source]
-) -> tuple[Array, Array]:
-    """The changes, and what they instrument: the outcome, its lags and the regressors in levels."""
-    changes = np.array([s.values - shifted(s.values, 1) for s in found])
+def in_levels(design: Design, values: Array) -> Array:
+    """The outcome, its lags and the regressors, centred but with their unit effects."""
     levels = np.vstack([design.lagged(values), design.exog])
-    return (
-        _centred(changes[..., design.order :], design.pairs, design.time_effects),
-        _centred(levels, design.pairs, design.time_effects),
-    )
+    return _centred(levels, design.pairs, design.time_effects)
+
+
+def system_instruments(design: Design, found: list[Source]) -> Array:
+    """The changes, for the equation in levels."""
+    changes = np.array([s.values - shifted(s.values, 1) for s in found])
+    return _centred(changes[..., design.order :], design.pairs, design.time_effects)
 
 
 def unit_products(instruments: Array, parts: Array) -> Array:
