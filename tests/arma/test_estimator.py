@@ -66,11 +66,13 @@ def test_units_level_and_trend_do_not_matter(auxiliary, exponent, level, slope):
 
 @pytest.mark.parametrize("order", [(1, 1), (2, 1)])
 @pytest.mark.filterwarnings("ignore:.*slivers")
+@pytest.mark.slow
 def test_the_search_itself_ignores_units(order):
     first, second = (fit(x, order=order, grid=None) for x in (X, 1e-7 * (X + 50)))
     assert np.array_equal(first.confidence_set_.points, second.confidence_set_.points)
 
 
+@pytest.mark.slow
 def test_adaptive_bands_match_a_fine_grid():
     adaptive = fit(grid="adaptive")
     (a, b), (c, d) = adaptive.confidence_set_.bounds()

@@ -187,6 +187,7 @@ def test_errors_are_hc3_however_high_the_leverage():
     assert model.standard_errors_ == pytest.approx(theirs.bse.to_numpy()[1:])
 
 
+@pytest.mark.slow
 def test_a_criterion_can_choose_no_dynamics():
     x, shocks = np.random.default_rng(3).normal(size=(2, 60))
     frame = pd.DataFrame({"y": x + shocks, "x": x})

@@ -66,6 +66,7 @@ def test_size_with_a_trend_a_regressor_and_holes(auxiliary):
     assert_near_five_percent(size(model, samples, (0.6, 0.3)), 1500)
 
 
+@pytest.mark.slow
 def test_the_score_is_exact_for_a_stated_law_with_holes():
     law = stats.expon()
     samples = make_arma(30, ar=0.95, ma=-0.5, errors=law, n_series=3000, random_state=0)
@@ -315,6 +316,7 @@ def test_real_series():
 
 
 @pytest.mark.filterwarnings("ignore:.*still growing")
+@pytest.mark.slow
 def test_slivers_of_a_distance_are_reported():
     series = make_arma(150, ar=0.6, random_state=0)
     with pytest.warns(AccuracyWarning, match="slivers.*interval_method='profile'"):

@@ -116,6 +116,7 @@ def test_even_an_overfitted_regressor_keeps_the_size(kind):
 
 
 @ignore_skii_warnings
+@pytest.mark.slow
 def test_the_regressors_parameters_can_be_searched():
     model = arma(small(ExtraTreeRegressor(max_features=None), LongAR(1)))
     candidates = {"auxiliary__regressor__max_depth": [1, 6]}

@@ -45,6 +45,7 @@ def test_lost_training_gives_a_warning_and_the_pvalues_of_a_fit_on_four_rows_of_
     assert np.array_equal(pvalues(LongAR(3).fit(PATHS)), pvalues(LongAR(3)))
 
 
+@pytest.mark.slow
 def test_a_transformer_that_needs_many_samples_keeps_the_size():
     model = ARMAIndirectCS((1, 0), auxiliary=make_pipeline(LongAR(8), PCA(6)))
     assert_size(model, make_arma(40, ar=0.6, n_series=4000, random_state=0), [0.6], 20)

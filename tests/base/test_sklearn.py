@@ -158,6 +158,7 @@ def test_unfitted_and_cloned(case):
     assert model.param_names_[0] in model.summary()._repr_html_()
 
 
+@pytest.mark.slow
 def test_pickles_are_small_and_work_in_another_process():
     fits = [
         ARMAIndirectCS(auxiliary="likelihood", grid=0.2, random_state=0).fit(SERIES),

@@ -78,6 +78,7 @@ def spy(action):
     )
 
 
+@pytest.mark.slow
 def test_worker_processes_change_nothing(serial, monkeypatch, tmp_path):
     monkeypatch.setattr(_runner, "_WORTH_WORKERS", 0)
     assert results(2) == serial

@@ -140,6 +140,7 @@ def test_trading_days_get_a_guess():
         fit(pd.DataFrame({"date": days, "y": X})).forecast_frame(2)
 
 
+@pytest.mark.slow
 def test_without_pandas_months_are_still_continued():
     code = """
 import sys, datetime, warnings

@@ -33,6 +33,7 @@ def first(paths):
     return paths[:, 0]
 
 
+@pytest.mark.slow
 def test_power_of_the_z_test():
     samples = np.random.default_rng(0).normal(size=(3000, 25))
     shifts = np.array([0, 0.2, 0.5])

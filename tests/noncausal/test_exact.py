@@ -38,6 +38,7 @@ def test_size(errors, lag, lead):
     assert_size(exact((len(lag), len(lead))), samples, [*lag, *lead], n_batches=40)
 
 
+@pytest.mark.slow
 def test_size_with_holes():
     samples = make_mar(60, lag=0.8, lead=0.5, df=1.5, n_series=2800, random_state=0)
     samples[:, 7:55:8] = np.nan

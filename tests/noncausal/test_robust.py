@@ -143,6 +143,7 @@ def test_the_effect_of_a_regressor_is_taken_out():
     assert first.statistic == pytest.approx(second.statistic, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_search_finds_what_a_grid_does():
     model = robust().fit(GARCH)
     on_grid = robust(grid=0.02).fit(GARCH)

@@ -39,6 +39,7 @@ def test_recovers_the_normal_interval_from_a_coarse_grid(data):
     assert "mu" in model.summary()
 
 
+@pytest.mark.slow
 def test_size():
     samples = 7 * moving_average([0.9], (3000, 30), np.random.default_rng(0))
     assert_size(

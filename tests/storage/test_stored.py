@@ -145,6 +145,7 @@ def fits():
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_a_new_fit_is_a_plain_record(fits, name, tmp_path):
     fit, data = fits[name], CASES[name][1]
     joblib.dump(fit, tmp_path / "fit")
