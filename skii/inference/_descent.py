@@ -37,25 +37,24 @@ def descend(
     n = len(start)
     steps = _STEP * np.eye(n)
 
-    def with_gradient(at: Array) -> tuple[float, Array]:
+    def with_gradient(at: Array, unit: float) -> tuple[float, Array]:
         around = np.clip(np.vstack([at + steps, at - steps, at]), *box.T)
         values = objective(space.to_points(around))
-        widths = np.maximum(np.diag(around[:n] - around[n:-1]), _STEP)
+        widths = np.maximum(np.diag(around[:n] - around[n:-1]), _STEP) / unit
         return values[-1], (values[:n] - values[n:-1]) / widths
 
     return follow_gradient(with_gradient, start, box)
 
 
 def follow_gradient(
-    function: Callable[[Array], tuple[float, Array]], start: Array, box: Array
+    function: Callable[[Array, float], tuple[float, Array]], start: Array, box: Array
 ) -> Array:
-    """A local minimum of a function that gives its value and its gradient."""
+    """A local minimum of a function that gives its value, and its slopes times ``unit``."""
     # The first step has unit length: in these units that does not leap across the box.
     unit = 0.05
 
     def with_gradient(scaled: Array) -> tuple[float, Array]:
-        value, gradient = function(unit * scaled)
-        return value, gradient * unit
+        return function(unit * scaled, unit)
 
     found = minimize(
         with_gradient,

@@ -118,9 +118,9 @@ class GMMFit:
         starts = np.clip(np.hstack([starts, others / space.units]), *space.box.T)
         starts = starts[np.argsort(objective(space.to_points(starts)), kind="stable")]
 
-        def with_gradient(at: Array) -> tuple[float, Array]:
+        def with_gradient(at: Array, unit: float) -> tuple[float, Array]:
             values, slopes, _ = expand_objective(self.moments, space, at[None])
-            return values[0], slopes[0]
+            return values[0], slopes[0] * unit
 
         starts[:2] = [follow_gradient(with_gradient, x, space.box) for x in starts[:2]]
         return starts[np.argsort(objective(space.to_points(starts)), kind="stable")]
