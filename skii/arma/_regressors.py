@@ -7,7 +7,7 @@ import numpy as np
 from .._profile._wald import LEAST_SHARE, degrees_of_freedom, hc3_squares
 from .._typing import Array
 from ..inputs._series import Series
-from ._cleaning import Cleaning, growth_names
+from ._cleaning import Cleaning, deterministic_terms, growth_names
 from ._estimate import in_batches
 from ._kernels._inverse import Data, Inverse
 from ._space import ARMASpace
@@ -27,7 +27,11 @@ class Slopes:
         self.n_free = data.n_free
         columns = [series.values, series.exog]
         if growth_names(trend, len(space.order.differencing) > 1):
-            columns.append(np.arange(len(series.values)) ** (trend == "ct"))
+            periods = np.arange(len(series.values))
+            columns.append(
+                deterministic_terms(trend, periods, series.exog[:, :0])[:, -1]
+            )
+            # The cleaning takes out only the terms before that one.
             trend = {"ct": "c", "c": "n"}[trend]
         plain = replace(series, exog=series.exog[:, :0], exog_names=[])
         cleaning = Cleaning(plain, trend, "drop")

@@ -73,24 +73,29 @@ def _best_model(problem: ARMAProblem, model: FittedARMA) -> FittedARMA:
     return problem.model_at(problem.space.to_points(problem.maxima_from(1))[0])
 
 
-def _law_doubt(problem: ARMAProblem, model: FittedARMA) -> str:
-    """A warning if the residuals contradict what the fit assumes of the shocks; else empty."""
-    if problem.method.is_robust:
-        # Without ARMA terms the estimate is least squares, which skew does not move.
-        found = strong_skew(model.residuals) if problem.space.names else ""
-        return found and (
-            f"The residuals show {found}. Robust errors take the shocks as symmetric, so the "
-            "estimate may be biased, and the intervals cover less often than they claim. Fit logs "
-            "or roots of the series, or state a skewed law in errors."
-        )
-    found = contradictions(diagnostics(problem, model))
-    if not (
-        found and contradictions(diagnostics(problem, _best_model(problem, model)))
-    ):
+def _law_doubt(
+    problem: ARMAProblem, model: FittedARMA, tests: ResidualDiagnostics
+) -> str:
+    """A warning if the residuals contradict the stated law; else empty."""
+    if problem.method.is_robust or not (found := contradictions(tests)):
+        return ""
+    best = _best_model(problem, model)
+    if best is not model and not contradictions(diagnostics(problem, best)):
         return ""
     return (
         f"The residuals show {found}. The fit assumes i.i.d. errors of the stated law, so its "
         "sets and intervals can cover far less often than they claim. Pass errors='robust'."
+    )
+
+
+def _skew_doubt(problem: ARMAProblem, model: FittedARMA) -> str:
+    """Without ARMA terms the estimate is least squares, which skew does not move."""
+    is_exposed = problem.method.is_robust and problem.space.names
+    found = strong_skew(model.residuals) if is_exposed else ""
+    return found and (
+        f"The residuals show {found}. Robust errors take the shocks as symmetric, so the "
+        "estimate may be biased, and the intervals cover less often than they claim. Fit logs "
+        "or roots of the series, or state a skewed law in errors."
     )
 
 
@@ -112,9 +117,9 @@ def _order_doubt(problem: ARMAProblem, model: FittedARMA) -> str:
     )
 
 
-def _doubts(problem: ARMAProblem, model: FittedARMA) -> list[str]:
+def _doubts(problem: ARMAProblem, model: FittedARMA, of_law: str) -> list[str]:
     """What speaks against the intervals' coverage, each with its remedy."""
-    doubts = [_law_doubt(problem, model), _order_doubt(problem, model)]
+    doubts = [of_law, _skew_doubt(problem, model), _order_doubt(problem, model)]
     return [*filter(None, doubts), *model.exogeneity.doubts(SERIES_REMEDY)]
 
 
@@ -151,11 +156,13 @@ def warn(
     specification: float,
 ) -> None:
     region = estimator.confidence_set_
-    doubts = _doubts(problem, model)
-    for doubt in doubts:
+    of_law = ""
+    if not problem.method.is_robust:
+        of_law = _law_doubt(problem, model, diagnostics(problem, model))
+    for doubt in _doubts(problem, model, of_law):
         _warn(doubt, AssumptionWarning)
     remedy = "Try another order, seasonal_order or trend."
-    if any("errors='robust'" in doubt for doubt in doubts):
+    if of_law:
         remedy = "Try errors='robust', or another order, seasonal_order or trend."
     if problem.method.intervals == PROJECTION:
         warn_if_empty(region, not region.is_searched, remedy)
@@ -184,13 +191,14 @@ def report(
         for name, value, error in zip(terms, model.coefficients, model.standard_errors)
     ]
     facts.append(("Scale", format_number(model.scale)))
+    tests = diagnostics(problem, model)
     checks = [
         *estimator._unit_root_facts(),
         ("Specification test", format_pvalue(specification)),
-        *diagnostic_facts(diagnostics(problem, model)),
+        *diagnostic_facts(tests),
         *model.exogeneity.facts(),
     ]
-    doubts = _doubts(problem, model)
+    doubts = _doubts(problem, model, _law_doubt(problem, model, tests))
     notes = [_ROBUST, *doubts] if problem.method.is_robust else [*doubts]
     if problem.samples[0].order is not None:
         notes.append("The order came from the data, so coverage is approximate.")

@@ -190,6 +190,11 @@ class Design:
             for start, stop in zip(starts, [*starts[1:], self.n_units])
         ]
 
+    def strict(self, feedback: dict[str, str]) -> Array:
+        """Which of the lags' and the regressors' coefficients are strictly exogenous slopes."""
+        roles = [name not in feedback for name in self.exog_names]
+        return np.array([False] * self.order + roles)
+
     def lagged(self, values: Array) -> Array:
         """The outcome and then its lags, along a new first axis."""
         p, length = self.order, values.shape[-1]

@@ -54,10 +54,7 @@ class GMMFit:
         p = design.order
         self.parts = parts = design.parts(values)
         found = sources(values, p, dict(zip(names, design.all_exog)), feedback)
-        #: Which parameters are the slopes of strictly exogenous regressors.
-        self.is_strict = np.array(
-            [False] * p + [name not in feedback for name in names]
-        )
+        self.is_strict = design.strict(feedback)
         strict = 1 + np.flatnonzero(self.is_strict)
         count = n_instruments(found) + len(strict)
         check_memory(

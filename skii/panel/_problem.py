@@ -252,13 +252,11 @@ class PanelProblem(LagProblem[Panel]):
 
     @cached_property
     def is_strict(self) -> Array:
-        """Which parameters are the slopes of strictly exogenous regressors."""
-        roles = [name not in self.panel.feedback for name in self.exog_names]
-        return np.array([False] * self.design.order + roles)
+        return self.design.strict(self.panel.feedback)
 
     @cached_property
     def slopes(self) -> ClusteredSlopes | None:
-        """Those slopes, given the other parameters."""
+        """Those of the strictly exogenous regressors, given the other parameters."""
         if not self.exog_names:
             return None
         lagged, regressors = np.split(self.parts, [1 + self.design.order])
