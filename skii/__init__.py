@@ -1,6 +1,6 @@
 """Inference that stays valid where the usual standard errors fail."""
 
-from . import auxiliary, model_selection, noncausal, panel
+from . import auxiliary, model_selection, noncausal, panel, systems
 from ._base._diagnostics import ResidualDiagnostics
 from ._base._method import Method
 from ._comparisons._difference import difference
@@ -15,6 +15,7 @@ from .inference import ConfidenceSet, MonteCarloResult, MonteCarloTest
 from .noncausal import MixedCausalAR
 from .panel import PanelARIndirectCS
 from .simulator import IndirectCS
+from .systems import StructuralVAR
 
 __version__ = "0.3.0"
 
@@ -30,6 +31,7 @@ __all__ = [
     "MonteCarloTest",
     "PanelARIndirectCS",
     "ResidualDiagnostics",
+    "StructuralVAR",
     "Summary",
     "compare",
     "difference",
@@ -43,6 +45,7 @@ _publish(
     model_selection.__name__,
     noncausal.__name__,
     panel.__name__,
+    systems.__name__,
 )
 _format1.install()
 _format2.install()

@@ -24,7 +24,7 @@ LAYERS = [
     ["inference"],
     ["_profile", "_search"],
     ["_base"],
-    ["_comparisons", "arma", "noncausal", "panel", "simulator"],
+    ["_comparisons", "arma", "noncausal", "panel", "simulator", "systems"],
     ["_migrations", "datasets", "model_selection"],
     ["plot"],
 ]

@@ -172,7 +172,8 @@ class Estimator(Stored, BaseEstimator, ABC, Generic[P]):
         if y is not None and not has_target and not _same_values(X, y):
             _warn(
                 "y is ignored: X itself is modelled. For a regression, put the outcome "
-                "and the regressors in one frame, and name them with target= and exog=.",
+                "and the regressors in one frame, and name them with target= (for several "
+                "series, columns=) and exog=.",
                 DataWarning,
             )
 

@@ -22,7 +22,6 @@ class Forecaster(Estimator[P]):
 
     _lack: ClassVar[str] = "does not forecast."
 
-    target: Any
     history: str
 
     @abstractmethod
@@ -66,7 +65,7 @@ class Forecaster(Estimator[P]):
         if self._has_fixed_columns():
             names = list(vars(self).get("feature_names_in_", []))
             owner = type(self).__name__
-            is_named = self.target is not None
+            is_named = vars(self).get("target") is not None
             check_same_columns(X, self.n_features_in_, names, owner, is_named)
         return self._read(X, fitting=False)
 
@@ -149,12 +148,16 @@ class Forecaster(Estimator[P]):
         )
         # The interval has given any warnings.
         with _quiet():
-            centre = np.asarray(self.forecast(steps, exog, **start))
-        centre = centre[..., -steps:].astype(float)
+            forecast = self.forecast(steps, exog, **start)
+        centre, ends = self._as_fans(forecast, ends)
         lower, upper = ends.reshape(-1, 2).T
         columns = {"forecast": centre.ravel(), "lower": lower, "upper": upper}
         labels, formats = sample.following(steps)
         return labelled_frame(sample.library, labels, columns, formats)
+
+    def _as_fans(self, forecast: Any, ends: Array) -> tuple[Array, Array]:
+        """Both as arrays in which any units or series come before the steps."""
+        return np.asarray(forecast)[..., -ends.shape[-2] :].astype(float), ends
 
     def _interval_level(self, alpha: float | None) -> float:
         check_is_fitted(self)
@@ -164,3 +167,8 @@ class Forecaster(Estimator[P]):
 def past_of(estimator: Forecaster, history: Any = None) -> Any:
     """The checked sample that a fitted estimator's forecasts continue."""
     return estimator._past(history)
+
+
+def fans_of(estimator: Forecaster, forecast: Any, ends: Array) -> tuple[Array, Array]:
+    """A fit's forecasts and their intervals, with any units or series along the first axis."""
+    return estimator._as_fans(forecast, ends)

@@ -15,7 +15,8 @@ from ._lag_space import LagSpace
 from ._method import PROJECTION
 from ._problem import Sample
 from ._report import Facts, Measure
-from ._responses import DynamicProblem, ResponseEstimator, place_of
+from ._response_tables import place_of
+from ._responses import DynamicProblem, ResponseEstimator
 from .joint._auxiliary import IndirectEstimator
 from .joint._problem import SetProblem
 

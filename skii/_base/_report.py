@@ -67,6 +67,8 @@ class Report:
     errors: Mapping[str, Array] | None = None
     #: Whether the residuals speak against what the method assumes.
     is_in_doubt: bool = False
+    #: What the table's intervals are, if not ranges over a region.
+    caption: str = ""
 
 
 def method_facts(method: Method, is_in_doubt: bool) -> Facts:
@@ -88,7 +90,9 @@ def summarise(
     problem: Problem, results: Results, errors: Array, own: Report, region: Report
 ) -> Summary:
     """From the model's ``own`` report, and that of its ``region``."""
-    heading, caption = _KINDS[problem.method.intervals]
+    heading, caption = "interval", own.caption
+    if not caption:
+        heading, caption = _KINDS[problem.method.intervals]
     centre = "estimate" if problem.has_estimate else "nearest point"
     columns = {centre: results.params, **(own.errors or {"std. error": errors})}
     sets = results.sets
@@ -96,6 +100,8 @@ def summarise(
     for name, pieces, *values in zip(results.names, sets, *columns.values()):
         shown = "" if pieces is None else format_intervals(pieces)
         table.append([name, *map(format_number, values), shown])
+    if own.caption and not results.pieces:
+        table = [row[:-1] for row in table]
 
     ends = np.reshape([outer_ends(pieces) for pieces in sets], (-1, 2))
     # A nearest point has a column of its own, and leaves this one NaN.

@@ -1,20 +1,16 @@
-"""An estimator with impulse responses: their bands, their intervals and their table."""
+"""An estimator whose space gives its impulse responses."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
-from typing import Any, ClassVar, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .._profile._quantities import Dynamic, Linear, Quantities
 from .._typing import Array
 from ..inference._space import DynamicSpace
-from ..inputs._frames import labelled_frame
-from ._estimator import Estimator
 from ._problem import Problem, Sample
-
-_COLUMNS = "estimate", "lower", "upper", "band_lower", "band_upper"
+from ._response_tables import Response, ResponseTables, place_of
 
 
 class DynamicProblem(Problem[Sample]):
@@ -26,20 +22,14 @@ class DynamicProblem(Problem[Sample]):
 D = TypeVar("D", bound=DynamicProblem)
 
 
-class ResponseEstimator(Estimator[D]):
-    """Responses have an axis for the horizon, and may have two more for the series and the shock.
+class ResponseEstimator(ResponseTables[D]):
+    """The responses are functions of the parameters, and their intervals ranges over the region."""
 
-    A band holds for one series and one shock, at all horizons. It is computed on first use.
-    """
-
-    _lack: ClassVar[str] = (
-        "has no impulse response. Compute a band with confidence_set_.project, and pass it to "
-        "ImpulseResponseDisplay."
-    )
-
-    irf_: Array
-    irf_horizons_: Array
     cumulative_irf_: Array
+
+    def _axes(self) -> tuple[Sequence[Any], Sequence[Any]]:
+        space = self._problem.space
+        return space.series, space.shocks
 
     def _derive(self, problem: D) -> None:
         super()._derive(problem)
@@ -62,45 +52,36 @@ class ResponseEstimator(Estimator[D]):
 
         return Dynamic(curve, len(space.names))
 
-    def _band(
-        self, shock: Any, cumulative: bool, response: Any, alpha: float | None = None
-    ) -> Array:
-        responses = self._responses(shock, cumulative, response)
-        return self._intervals.band(responses, (shock, cumulative, response), alpha)
-
-    def _all_bands(self, cumulative: bool) -> Array:
-        space = self._problem.space
-        bands = [
-            self._band(shock, cumulative, response)
-            for response in space.series
-            for shock in space.shocks
-        ]
-        return np.stack(bands, axis=1).reshape(*self.irf_.shape, 2)
-
-    @cached_property
-    def irf_bands_(self) -> Array:
-        return self._all_bands(False)
-
-    @cached_property
-    def cumulative_irf_bands_(self) -> Array:
-        return self._all_bands(True)
+    def _curves(
+        self,
+        shock: Any,
+        responses: Sequence[Any],
+        cumulative: bool,
+        alpha: float | None,
+        pointwise: bool,
+    ) -> list[Response]:
+        curves = []
+        for name in responses:
+            functions = self._responses(shock, cumulative, name)
+            (estimate,) = functions(self.params_[None])
+            band = self._intervals.band(functions, (shock, cumulative, name), alpha)
+            ends = self._intervals.pointwise(functions, alpha) if pointwise else band
+            # Where the two share an end, each search has left its own last digits.
+            curves.append(
+                Response(estimate, np.clip(ends, band[:, :1], band[:, 1:]), band)
+            )
+        return curves
 
     def _named(self, name: str) -> Quantities | None:
         return super()._named(name) or self._at_horizon(name, None, None)
 
     def _at_horizon(self, name: str, shock: Any, response: Any) -> Quantities | None:
         """The response of a name such as ``"irf.4"``."""
-        kind, _, horizon = name.partition(".")
+        kind = name.partition(".")[0]
         if kind not in ("irf", "cumulative_irf"):
             return None
-        horizons = [str(h) for h in self.irf_horizons_]
-        if horizon not in horizons:
-            raise ValueError(
-                f"{name!r} must end in a horizon from {horizons[0]} to {horizons[-1]}, as "
-                f"'{kind}.{horizons[-1]}' does. For later ones, fit with a larger horizon."
-            )
+        column = [self._horizon_in(name)]
         curve = self._responses(shock, kind != "irf", response)
-        column = [horizons.index(horizon)]
         if isinstance(curve, Linear):
             return replace(curve, weights=lambda at: curve.weights(at)[:, column])
         return Dynamic(lambda points: curve(points)[:, column], curve.n)
@@ -146,79 +127,3 @@ class ResponseEstimator(Estimator[D]):
                 f"Leave them out for {func!r}."
             )
         return self._ends(quantity, alpha)
-
-    def irf_frame(
-        self,
-        shock: Any = None,
-        response: Any = None,
-        *,
-        cumulative: bool = False,
-        alpha: float | None = None,
-    ) -> Any:
-        """The impulse response with its intervals and its band, as a table.
-
-        Parameters
-        ----------
-        shock : str, optional
-            A regressor of an ARMA model or a panel. The response is then to one unit more of
-            it for one period, through all its lags. By default it is to the model's own shock.
-        response : str, optional
-            In a model of several series, the one that responds. By default each does in turn.
-        cumulative : bool, default=False
-            Give the running sums of the responses.
-        alpha : float, optional
-            One minus the coverage; by default that of the fit.
-
-        Returns
-        -------
-        frame
-            A row for each horizon, with the ``estimate``; ``lower`` and ``upper``, which are
-            what :meth:`interval` gives for that horizon alone; and ``band_lower`` and
-            ``band_upper``, which hold at all horizons at once. It is of the library that the
-            data came in, or else of pandas.
-        """
-        problem = self._problem
-        horizons = self.irf_horizons_
-        names = problem.space.series if response is None else [response]
-        with self._job():
-            curves = [response_of(self, shock, n, cumulative, alpha) for n in names]
-        table = np.vstack([np.column_stack(curve) for curve in curves])
-        labels = {"horizon": np.tile(horizons, len(names))}
-        if names[0] is not None:
-            each = np.repeat(np.array(names, dtype=object), len(horizons))
-            labels = {"response": each, **labels}
-        library = problem.samples[0].library
-        return labelled_frame(library, labels, dict(zip(_COLUMNS, table.T)))
-
-
-def place_of(name: Any, names: Sequence[Any], option: str) -> int:
-    """Along the axis of the series or of the shocks. The only one need not be named."""
-    if name is None and len(names) == 1:
-        return 0
-    if names[0] is None:
-        raise ValueError(
-            "This model has intervals only for the response of its one series to its own "
-            f"shock. Leave {option} out."
-        )
-    if name not in names:
-        raise ValueError(f"{option} must be one of {list(names)}; got {name!r}.")
-    return names.index(name)
-
-
-def response_of(
-    estimator: ResponseEstimator,
-    shock: Any,
-    response: Any,
-    cumulative: bool,
-    alpha: float | None,
-    pointwise: bool = True,
-) -> tuple[Array, Array, Array]:
-    """One response of a fit, its pointwise intervals, and its band, which stands in for those."""
-    responses = estimator._responses(shock, cumulative, response)
-    (estimate,) = responses(estimator.params_[None])
-    band = estimator._band(shock, cumulative, response, alpha)
-    if not pointwise:
-        return estimate, band, band
-    # Where the two share an end, each search has left its own last digits.
-    intervals = estimator._intervals.pointwise(responses, alpha)
-    return estimate, np.clip(intervals, band[:, :1], band[:, 1:]), band

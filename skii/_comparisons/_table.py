@@ -119,7 +119,8 @@ def _cells(fit: Estimator, results: Results, rows: Sequence[str]) -> dict[str, _
     for item in results.measures:
         cells[item.name] = _Cell(item.label, item.value, [item.ends], item.unit)
     for name in rows:
-        if name not in cells and _knows(fit, name):
+        has_ends = name in cells and cells[name].pieces is not None
+        if not has_ends and _knows(fit, name):
             ends = fit.interval(name)
             pieces = [] if np.isnan(ends).any() else [ends]
             cells[name] = _Cell(name, fit._value(name), pieces)
@@ -128,7 +129,7 @@ def _cells(fit: Estimator, results: Results, rows: Sequence[str]) -> dict[str, _
 
 def _knows(fit: Estimator, name: str) -> bool:
     try:
-        fit._quantity(name)
+        fit._value(name)
     except ValueError:
         return False
     return True

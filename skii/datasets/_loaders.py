@@ -102,6 +102,47 @@ def load_us_inflation(*, as_frame: bool = False) -> Bunch:
     )
 
 
+def load_us_macro(*, as_frame: bool = False) -> Bunch:
+    """Quarterly US inflation, unemployment and the three-month T-bill rate, 1959 Q2 to 2009 Q3.
+
+    All are in per cent, and inflation is that of :func:`load_us_inflation`. They come from the
+    U.S. Bureau of Labor Statistics and the Federal Reserve Board (public domain), through the
+    ``macrodata`` set that Skipper Seabold compiled for statsmodels.
+
+    Parameters
+    ----------
+    as_frame : bool, default=False
+        Also build ``frame``. Needs the ``pandas`` extra.
+
+    Returns
+    -------
+    Bunch
+        ``data`` of shape (202, 3), ``names``, ``dates``, ``frame`` (columns ``date``,
+        ``inflation``, ``unemployment`` and ``t_bill``, or None) and ``DESCR``.
+
+    Examples
+    --------
+    >>> from skii.datasets import load_us_macro
+    >>> load_us_macro().data[0].round(2)
+    array([2.34, 5.1 , 3.08])
+    """
+    prices = load_us_inflation()
+    _, unemployment, t_bill = (column[1:] for column in _read("us_rates.csv"))
+    columns = {
+        "inflation": prices.data,
+        "unemployment": unemployment.astype(float),
+        "t_bill": t_bill.astype(float),
+    }
+    return Bunch(
+        data=np.column_stack(list(columns.values())),
+        names=list(columns),
+        dates=prices.dates,
+        frame=_frame(as_frame, date=prices.dates, **columns),
+        DESCR="US inflation, unemployment and the T-bill rate, quarterly, per cent. Sources: "
+        "U.S. Bureau of Labor Statistics and Federal Reserve Board; public domain.",
+    )
+
+
 def load_grunfeld(*, as_frame: bool = False) -> Bunch:
     """Investment of 11 US firms, 1935 to 1954, in millions of 1947 dollars.
 

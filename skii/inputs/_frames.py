@@ -92,6 +92,15 @@ def column_names(X: Any) -> tuple[int, list[str]]:
     return shape[1] if len(shape) > 1 else 1, []
 
 
+def crossed(
+    title: str, names: Sequence[Any], inner: dict[str, Array]
+) -> dict[str, Array]:
+    """The labels of a long table, which has all the ``inner`` rows for each of ``names``."""
+    ((label, rows),) = inner.items()
+    outer = np.fromiter(names, dtype=object)
+    return {title: np.repeat(outer, len(rows)), label: np.tile(rows, len(outer))}
+
+
 def labelled_frame(
     library: str,
     labels: dict[str, Any],

@@ -109,18 +109,10 @@ def _after(series: Series, fitted: Series, start: int, n_lags: int | None) -> Se
     )
 
 
-class SeriesReader:
-    """The options that say how an estimator reads one series."""
+class SeriesHistory:
+    """The option that says whether new rows continue the fitted ones."""
 
-    _sample_type: ClassVar[type] = Series
-    target: Any
-    exog: Any
-    time: Any
-    missing: str
     history: str
-
-    def _is_seasonal(self) -> bool:
-        return False
 
     def _continued(
         self,
@@ -153,6 +145,19 @@ class SeriesReader:
 
     def _lacks_history(self, series: Series, fitted: Series) -> bool:
         return len(series.values) < 50 and start_within(series, fitted) is None
+
+
+class SeriesReader(SeriesHistory):
+    """The options that say how an estimator reads one series."""
+
+    _sample_type: ClassVar[type] = Series
+    target: Any
+    exog: Any
+    time: Any
+    missing: str
+
+    def _is_seasonal(self) -> bool:
+        return False
 
     def _read(self, X: Any, fitting: bool = True) -> Series:
         names = {"target": self.target, "exog": self.exog, "time": self.time}

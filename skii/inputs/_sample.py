@@ -94,9 +94,13 @@ class Timed:
             if found is not None:
                 return found.astype(line.times.dtype), True
         times = self._utc(line.following(steps))
+        return self._as_given(times), line.is_predictable
+
+    def _as_given(self, times: Array) -> Array:
+        assert self.times is not None
         if times.dtype.kind == "M":
-            return times.astype(line.times.dtype), line.is_predictable
-        return times if np.any(times % 1) else times.astype(int), line.is_predictable
+            return times.astype(self.times.dtype)
+        return times if np.any(times % 1) else times.astype(int)
 
     def clock_times(self, n_past: int, steps: int) -> Array:
         """The last times and the next ones, by the local clock."""
@@ -116,6 +120,9 @@ class Timed:
                 "To label them, give the data a pandas index with a freq.",
                 DataWarning,
             )
+        return self._labels(times)
+
+    def _labels(self, times: Array) -> tuple[dict[str, Array], dict[str, Format]]:
         name = column_title(self.time_name) or "time"
         return {name: times}, {name: {**self.time_format, "frequency": self.frequency}}
 

@@ -1,6 +1,6 @@
 """A single time series, checked and in time order."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -98,6 +98,14 @@ class Series(Timed):
             return super().following(steps)
         last = self.rows[-1] if self.numbers is None else self.numbers[-1]
         return {"time": last + self.number_step * np.arange(1, steps + 1)}, {}
+
+    def labels_from(self, first: int) -> tuple[dict[str, Array], dict[str, Format]]:
+        """The same for its own periods, from the ``first`` on."""
+        if self.times is not None:
+            return self._labels(self._as_given(self._utc(self.times[first:])))
+        return {
+            "time": (self.rows if self.numbers is None else self.numbers)[first:]
+        }, {}
 
     def sample_exog(self, n_timesteps: int | None, exog: Any) -> Array:
         """Regressors for simulated series: those given, or else this series' own."""
@@ -225,15 +233,7 @@ def read_series(
         n_rows,
         **table.names_for(clock, name),
     )
-    if clock is not None:
-        series = _in_time_order(series, table, table.times(clock))
-    elif (
-        len(levels := list(table.index.values())) == 1 and levels[0].dtype.kind in "iu"
-    ):
-        series = replace(
-            series,
-            numbers=levels[0] if np.all(levels[0][1:] > levels[0][:-1]) else None,
-        )
+    series = in_time_order(series, table, clock)
     if clock is None and fitting:
         warn_of_unread_times(table, [name, *regressors])
 
@@ -250,7 +250,7 @@ def read_series(
     if missing == "raise" and not inner.observed.all():
         raise ValueError(
             f"X has NaN or a missing-value marker inside the series, in "
-            f"{whole.place(inner.rows[~inner.observed])}{_when(inner)}. Pass "
+            f"{whole.place(inner.rows[~inner.observed])}{when_missing(inner)}. Pass "
             "missing='drop' or missing='interpolate' if these periods went unobserved, "
             "or remove the rows if they are no periods at all, like market holidays."
         )
@@ -258,23 +258,28 @@ def read_series(
         return lagged
     inner = _with_gaps_settled(inner, seasonal, missing)
     check_exog_are_not_lags(inner.values, inner.exog.T, inner.exog_names)
-    if (
-        series.rows[-1] < series.rows[0]
-        and series.observed[0]
-        and not series.observed[-1]
-    ):
+    warn_of_reversed_steps(series)
+    if must_vary:
+        check_varies(inner.values[inner.observed], table.describe(name))
+    return inner
+
+
+def warn_of_reversed_steps(series: Series) -> None:
+    is_reversed = series.rows[-1] < series.rows[0]
+    if is_reversed and series.observed[0] and not series.observed[-1]:
         _warn(
             "The rows are newest first, and the newest is NaN. If diff() or shift() left "
             "it, they ran backward in time: sort the rows before that step.",
             DataWarning,
         )
-    values = inner.values[inner.observed]
-    if must_vary and len(values) > 1 and np.ptp(values) <= 1e-14 * np.abs(values).max():
+
+
+def check_varies(values: Array, title: str) -> None:
+    if len(values) > 1 and np.ptp(values) <= 1e-14 * np.abs(values).max():
         raise ValueError(
-            f"{table.describe(name)} is constant (all values are {values[0]:g}), so it "
+            f"{title} is constant (all values are {values[0]:g}), so it "
             "has no dynamics to estimate. Check that it is the column you meant."
         )
-    return inner
 
 
 def _with_gaps_settled(series: Series, seasonal: bool, missing: str) -> Series:
@@ -301,13 +306,20 @@ def _with_gaps_settled(series: Series, seasonal: bool, missing: str) -> Series:
     return series
 
 
-def _when(series: Series) -> str:
+def when_missing(series: Series) -> str:
     if series.times is None:
         return ""
     return f", first at {format_time(series.times[~series.observed][0])}"
 
 
-def _in_time_order(series: Series, table: Table, times: Array) -> Series:
+def in_time_order(series: Series, table: Table, clock: Hashable | None) -> Series:
+    """With its times, or without a ``clock`` with the numbers of a rising integer index."""
+    if clock is None:
+        levels = list(table.index.values())
+        is_count = len(levels) == 1 and levels[0].dtype.kind in "iu"
+        is_rising = is_count and np.all(levels[0][1:] > levels[0][:-1])
+        return replace(series, numbers=levels[0] if is_rising else None)
+    times = table.times(clock)
     order = np.argsort(times, kind="stable")
     repeated = np.flatnonzero(times[order][1:] == times[order][:-1])
     if len(repeated):
@@ -316,7 +328,7 @@ def _in_time_order(series: Series, table: Table, times: Array) -> Series:
             f"Duplicate time {format_time(times[twins[0]])} in {table.place(twins)}. "
             "Keep one row for each time. If the time is spread over two columns or levels, "
             "such as year and month, combine them into dates. For several units, use "
-            "PanelARIndirectCS."
+            "PanelARIndirectCS, or LocalProjections with entity=."
         )
     return replace(series, times=times)._take(order)
 

@@ -114,7 +114,7 @@ class Table:
         if isinstance(name, float | np.floating) or np.ndim(name):
             raise ValueError(
                 f"{option} takes column names, not values. Put the outcome and the regressors "
-                "in one frame, and name them with target= and exog=."
+                "in one frame, and name them with target= (for several series, columns=) and exog=."
             )
         raise ValueError(
             f"{option}={name!r} is not a column of X, whose columns are "

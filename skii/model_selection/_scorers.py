@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base._estimator import final_estimator
-from .._base._responses import ResponseEstimator
+from .._base._response_tables import ResponseTables
 from .._base.joint._estimator import SetEstimator
 
 
@@ -67,7 +67,7 @@ def band_width_score(estimator: Any, X: Any = None, y: Any = None) -> float:
     True
     """
     model = final_estimator(estimator)
-    if not (isinstance(model, ResponseEstimator) and model.irf_horizons_.any()):
+    if not (isinstance(model, ResponseTables) and model.irf_horizons_.any()):
         raise ValueError(
             "This estimator has no bands beyond horizon 0: use set_volume_score, or a "
             "positive horizon."

@@ -2,9 +2,10 @@
 
 from ._auxiliary import AuxiliaryTableDisplay
 from ._curves import BindingFunctionDisplay, NullDistributionDisplay, PowerDisplay
+from ._forecasts import ForecastDisplay
 from ._residuals import ResidualDisplay
+from ._responses import ImpulseResponseDisplay
 from ._sets import ConfidenceSetDisplay, PValueDisplay
-from ._time import ForecastDisplay, ImpulseResponseDisplay
 
 __all__ = [
     "AuxiliaryTableDisplay",

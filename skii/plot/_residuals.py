@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 from .._base._diagnostics import ResidualDiagnostics
 from .._base._estimator import final_estimator
 from .._typing import Array
+from ..systems._estimator import SystemEstimator, standardised_residuals
 from ._style import BLUE, GREY, SKY, VERMILION, Display, as_text
 
 
@@ -43,12 +44,16 @@ class ResidualDisplay(Display):
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, *, n_lags: int = 10, ax: Any = None
+        cls, estimator: Any, *, n_lags: int = 10, response: Any = None, ax: Any = None
     ) -> "ResidualDisplay":
-        """Draw the diagnostics of a fitted estimator."""
+        """Draw the diagnostics of a fitted estimator; of several series, those of ``response``."""
         model = final_estimator(estimator)
         if not hasattr(model, "diagnostics"):
             raise ValueError(f"{type(model).__name__} has no residuals.")
+        if isinstance(model, SystemEstimator):
+            name = model.columns_[0] if response is None else response
+            residuals = standardised_residuals(model, name)
+            return cls(residuals, None, model.diagnostics(n_lags)[name]).plot(ax)
         df = getattr(model, "df_", None)
         return cls(model.residuals_ / model.scale_, df, model.diagnostics(n_lags)).plot(
             ax

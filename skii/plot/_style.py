@@ -49,6 +49,18 @@ class Display:
         self.figure_ = np.ravel(self.ax_)[0].figure
         return self.ax_
 
+    def _panels(self, ax: Any, n_rows: int, n_columns: int) -> Any:
+        """A grid of that shape. On a new figure, a single row or column wraps to fit a page."""
+        count = n_rows * n_columns
+        if ax is not None or min(n_rows, n_columns) > 1:
+            return self._axes(ax, (n_rows, n_columns))
+        across = 2 if count in (2, 4) else 3
+        panels = self._axes(None, (-(-count // across), across)).ravel()
+        for spare in panels[count:]:
+            spare.remove()
+        self.ax_ = panels[:count].reshape(n_rows, n_columns)
+        return self.ax_
+
 
 def tint(colour: str, strength: float) -> Any:
     """The colour mixed with white. Unlike a translucent one, it looks as its legend shows it."""
@@ -90,6 +102,21 @@ def legend_below(ax: Any) -> None:
         )
         if legend.get_window_extent().width <= 1.1 * ax.bbox.width:
             return
+
+
+def legend_for_all(grid: Any) -> None:
+    """One legend under the figure. In the first panel, if no layout would make room."""
+    entries: dict[str, Any] = {}
+    for ax in grid.flat:
+        handles, labels = ax.get_legend_handles_labels()
+        entries.update(zip(labels, handles))
+    figure = grid.flat[0].figure
+    if not figure.figure.get_constrained_layout():
+        grid.flat[0].legend(entries.values(), entries, fontsize="small")
+        return
+    figure.legends.clear()
+    place = "outside lower center"
+    figure.legend(entries.values(), entries, loc=place, ncols=3, frameon=False)
 
 
 def date_ticks(ax: Any) -> None:

@@ -13,13 +13,12 @@ from ...inference._monte_carlo import (
     MonteCarloResult,
     MonteCarloTest,
     check_level,
-    check_test,
 )
 from ...inference._runner import Runner
 from ...inputs._options import check_alpha
-from .._estimator import Estimator
 from .._intervals import Region
 from .._method import PROJECTION
+from .._replicated import Replicated
 from .._report import Report
 from ._problem import SetProblem
 from ._projection import Projection
@@ -28,15 +27,12 @@ from ._report import set_notes
 S = TypeVar("S", bound=SetProblem)
 
 
-class SetEstimator(Estimator[S]):
+class SetEstimator(Replicated[S]):
     """If the set is the fit's region, ``fit`` searches it. Otherwise that waits for its use."""
 
     _lack: ClassVar[str] = "has no joint set."
-    _default_replications: ClassVar[int] = 199
     #: Attributes that are computed on first use, but with the fit if they are projections.
     _projected: ClassVar[tuple[str, ...]] = ()
-
-    test: MonteCarloTest | None
 
     confidence_set_: ConfidenceSet
 
@@ -77,33 +73,11 @@ class SetEstimator(Estimator[S]):
             notes=set_notes(self.confidence_set_),
         )
 
-    def _default_test(self) -> MonteCarloTest:
-        return MonteCarloTest(self._default_replications)
-
     def _checked_test(self) -> tuple[MonteCarloTest, float]:
-        test = self._default_test() if self.test is None else check_test(self.test)
+        test = self._chosen_test()
         alpha = check_alpha(self.alpha)
         check_level(alpha, test.n_replications)
         return test, alpha
-
-    def set_params(self, **params: Any) -> Any:
-        """Set parameters, nested ones included; ``test__*`` works on the default test.
-
-        Parameters
-        ----------
-        **params : dict
-            New values.
-
-        Returns
-        -------
-        self
-            The estimator.
-        """
-        is_nested = any(name.startswith("test__") for name in params)
-        if is_nested and params.get("test", self.test) is None:
-            own = {k: v for k, v in params.items() if "__" not in k}
-            params["test"] = super().set_params(**own)._default_test()
-        return super().set_params(**params)
 
     def pvalue(self, points: Any) -> Array:
         """Test parameter points, on the grid or off it, with the fit's own draws.

@@ -1,0 +1,106 @@
+"""Coverage of StructuralVAR, beside the delta method and the corrected bootstrap.
+
+Each cell has 300 samples, and each end 99 replications. It takes about 25 minutes on two cores.
+"""
+
+import numpy as np
+from common import Run, seed
+from system_designs import HORIZON, corrected_bootstrap, covers, systems, wald
+
+from skii import MonteCarloTest, StructuralVAR
+
+HORIZONS = [0, 2, 6, 12, 24, 36]
+SHOCKS = "normal", "GARCH"
+N_BATCHES = 3
+
+
+def fitted(system, data, rng, n_replications=99):
+    return StructuralVAR(
+        system.order,
+        instrument=None if system.relevance is None else data.shape[1] - 1,
+        test=MonteCarloTest(n_replications),
+        horizon=HORIZON,
+        random_state=rng,
+    ).fit(data)
+
+
+def batch(name, shocks, number, n_samples):
+    system = systems()[name]
+    truth = system.truth()
+    rng = np.random.default_rng(seed(name, shocks, number))
+    rows = []
+    for _ in range(n_samples):
+        data = system.sample(rng, shocks == "GARCH")
+        model = fitted(system, data, rng)
+        table = model.irf_frame(0, model.columns_[-1])
+        ends = {
+            "skii": table[["lower", "upper"]].to_numpy(),
+            "delta": wald(model.irf_[:, -1, 0], model.irf_standard_errors_[:, -1, 0]),
+        }
+        if system.relevance is None:
+            ends["bootstrap"] = corrected_bootstrap(data, system.order, rng)
+        band = table[["band_lower", "band_upper"]].to_numpy()
+        rows.append(
+            {
+                "covered": {k: covers(own, truth)[HORIZONS] for k, own in ends.items()},
+                "lengths": {k: np.diff(own)[HORIZONS, 0] for k, own in ends.items()},
+                "band": covers(band, truth).all(),
+                "warned": model.specification_pvalue_ <= 0.02,
+            }
+        )
+    return rows
+
+
+def summarised(name, shocks, rows):
+    cell = {"design": name, "shocks": shocks}
+    for method in ("skii", "bootstrap", "delta"):
+        if method in rows[0]["covered"]:
+            rates = 100 * np.mean([row["covered"][method] for row in rows], axis=0)
+            cell[method] = f"{rates.min():.1f} to {rates.max():.1f}"
+    cell["band"] = 100 * np.mean([row["band"] for row in rows])
+    cell["warned"] = 100 * np.mean([row["warned"] for row in rows])
+    own = np.array([row["lengths"]["skii"] for row in rows])
+    cell["unbounded"] = 100 * np.isinf(own).any(axis=1).mean()
+    for peer in ("bootstrap", "delta"):
+        if peer in rows[0]["lengths"]:
+            ratios = np.median(own / [row["lengths"][peer] for row in rows], axis=0)
+            shown = (f"{ratios[HORIZONS.index(h)]:.1f}" for h in (2, 12, 36))
+            cell[f"length / {peer}"] = "; ".join(shown)
+    return cell
+
+
+def granger_size(name, shocks, n_samples):
+    """In these systems the last series does not help to predict the first."""
+    system = systems()[name]
+    rng = np.random.default_rng(seed("granger", name, shocks))
+    pvalues = []
+    for _ in range(n_samples):
+        model = fitted(system, system.sample(rng, shocks == "GARCH"), rng)
+        pvalues.append(model.granger(model.columns_[-1], 0).pvalue)
+    return {
+        "design": name,
+        "shocks": shocks,
+        "size": 100 * np.mean(np.less(pvalues, 0.05)),
+    }
+
+
+if __name__ == "__main__":
+    run = Run("structural_var", __doc__)
+    names = list(systems())[:: 4 if run.quick else 1]
+    cells = [(name, shocks) for name in names for shocks in SHOCKS[: 2 - run.quick]]
+    n_samples, n_batches = (2, 1) if run.quick else (100, N_BATCHES)
+    found = run.steps(
+        batch, [(*c, k, n_samples) for k in range(n_batches) for c in cells]
+    )
+    run.show(
+        f"Coverage: per cent at horizons {HORIZONS}, and median lengths at 2; 12; 36",
+        [summarised(*c, sum(found[k :: len(cells)], [])) for k, c in enumerate(cells)],
+    )
+    null = (
+        "largest root 0.8",
+        "three random walks",
+        "cointegrated",
+        "predictive regression",
+    )
+    designs = [(name, shocks, 20 * n_samples) for name in null for shocks in SHOCKS]
+    run.show("Granger: per cent rejected at 5%", run.steps(granger_size, designs))
