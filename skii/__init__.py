@@ -15,7 +15,7 @@ from .inference import ConfidenceSet, MonteCarloResult, MonteCarloTest
 from .noncausal import MixedCausalAR
 from .panel import PanelARIndirectCS
 from .simulator import IndirectCS
-from .systems import StructuralVAR
+from .systems import LocalProjections, StructuralVAR
 
 __version__ = "0.3.0"
 
@@ -25,6 +25,7 @@ __all__ = [
     "Comparison",
     "ConfidenceSet",
     "IndirectCS",
+    "LocalProjections",
     "Method",
     "MixedCausalAR",
     "MonteCarloResult",

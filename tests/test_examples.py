@@ -79,6 +79,8 @@ def test_grunfeld(tmp_path):
         "profile_intervals",
         "any_simulator",
         "guards",
+        "structural_var",
+        "local_projections",
     ],
 )
 def test_a_quick_replication_runs_and_resumes(name, tmp_path):

@@ -5,7 +5,7 @@ Each cell has 300 samples, and each end 99 replications. It takes about 25 minut
 
 import numpy as np
 from common import Run, seed
-from system_designs import HORIZON, corrected_bootstrap, covers, systems, wald
+from system_designs import HORIZON, corrected_bootstrap, covers, systems, tally, wald
 
 from skii import MonteCarloTest, StructuralVAR
 
@@ -52,21 +52,7 @@ def batch(name, shocks, number, n_samples):
 
 
 def summarised(name, shocks, rows):
-    cell = {"design": name, "shocks": shocks}
-    for method in ("skii", "bootstrap", "delta"):
-        if method in rows[0]["covered"]:
-            rates = 100 * np.mean([row["covered"][method] for row in rows], axis=0)
-            cell[method] = f"{rates.min():.1f} to {rates.max():.1f}"
-    cell["band"] = 100 * np.mean([row["band"] for row in rows])
-    cell["warned"] = 100 * np.mean([row["warned"] for row in rows])
-    own = np.array([row["lengths"]["skii"] for row in rows])
-    cell["unbounded"] = 100 * np.isinf(own).any(axis=1).mean()
-    for peer in ("bootstrap", "delta"):
-        if peer in rows[0]["lengths"]:
-            ratios = np.median(own / [row["lengths"][peer] for row in rows], axis=0)
-            shown = (f"{ratios[HORIZONS.index(h)]:.1f}" for h in (2, 12, 36))
-            cell[f"length / {peer}"] = "; ".join(shown)
-    return cell
+    return {"design": name, "shocks": shocks, **tally(rows, [1, 3, 5])}
 
 
 def granger_size(name, shocks, n_samples):

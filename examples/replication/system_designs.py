@@ -177,3 +177,22 @@ def wald(estimates, errors, alpha=0.05):
 
 def covers(ends, truth):
     return (ends[..., 0] - 1e-9 <= truth) & (truth <= ends[..., 1] + 1e-9)
+
+
+def tally(rows, shown):
+    """A line of a table, from each sample's verdicts. Lengths are for the ``shown`` horizons."""
+    line = {}
+    for method in rows[0]["covered"]:
+        rates = 100 * np.mean([row["covered"][method] for row in rows], axis=0)
+        line[method] = f"{rates.min():.1f} to {rates.max():.1f}"
+    for share in ("band", "warned"):
+        line[share] = round(100 * np.mean([row[share] for row in rows]), 1)
+    lengths = {
+        k: np.array([row["lengths"][k] for row in rows]) for k in rows[0]["lengths"]
+    }
+    own = lengths.pop("skii")
+    line["unbounded"] = round(100 * np.isinf(own).any(axis=1).mean(), 1)
+    for peer, theirs in lengths.items():
+        ratios = np.median(own / theirs, axis=0)[shown]
+        line[f"length / {peer}"] = "; ".join(f"{ratio:.1f}" for ratio in ratios)
+    return line

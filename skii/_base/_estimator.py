@@ -321,13 +321,10 @@ class Estimator(Stored, BaseEstimator, ABC, Generic[P]):
             Prints as text, and shows as a table in a notebook.
         """
         with self._job():
-            return summarise(
-                self._problem,
-                self._results(),
-                self.standard_errors_,
-                self._report(),
-                self._region_report(),
-            )
+            results = self._results()
+            own = self._report()
+            errors = own.errors or {"std. error": self.standard_errors_}
+            return summarise(self._problem, results, errors, own, self._region_report())
 
     def _results(self) -> Results:
         pieces = self._intervals.of_parameters

@@ -63,7 +63,7 @@ class Report:
     facts: Facts = ()
     checks: Facts = ()
     notes: Sequence[str] = ()
-    #: Several columns of standard errors, by their headings.
+    #: The columns beside the estimates, by their headings, if not just the standard errors.
     errors: Mapping[str, Array] | None = None
     #: Whether the residuals speak against what the method assumes.
     is_in_doubt: bool = False
@@ -87,14 +87,18 @@ def outer_ends(pieces: Pieces | None) -> tuple[float, float]:
 
 
 def summarise(
-    problem: Problem, results: Results, errors: Array, own: Report, region: Report
+    problem: Problem,
+    results: Results,
+    errors: Mapping[str, Array],
+    own: Report,
+    region: Report,
 ) -> Summary:
     """From the model's ``own`` report, and that of its ``region``."""
     heading, caption = "interval", own.caption
     if not caption:
         heading, caption = _KINDS[problem.method.intervals]
     centre = "estimate" if problem.has_estimate else "nearest point"
-    columns = {centre: results.params, **(own.errors or {"std. error": errors})}
+    columns = {centre: results.params, **errors}
     sets = results.sets
     table = [["", *columns, f"{100 * (1 - problem.alpha):g}% {heading}"]]
     for name, pieces, *values in zip(results.names, sets, *columns.values()):

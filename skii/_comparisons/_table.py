@@ -14,7 +14,12 @@ from .._latex import latex_text
 from .._summary import format_intervals, format_number
 from .._tables import html_block, html_table, latex_tabular, markdown_table, plain_lines
 
-_SIZES = {"n_observations": "Observations", "n_units": "Units", "n_periods": "Periods"}
+_SIZES = {
+    "n_observations": "Observations",
+    "n_units": "Units",
+    "n_periods": "Periods",
+    "n_clusters": "Clusters",
+}
 
 
 @dataclass(frozen=True, repr=False)

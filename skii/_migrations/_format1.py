@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._base._effects import PeriodSolver, Projection
 from .._base.joint._problem import SetProblem
 from .._storage._records import MIGRATIONS, decode, encode
 from ..arma import ARMAIndirectCS
@@ -33,7 +34,7 @@ from ..noncausal import MixedCausalAR, ResidualDiagnostics
 from ..noncausal._fit import Standardised
 from ..noncausal._wald import WaldTest
 from ..panel import PanelARIndirectCS
-from ..panel._design import Design, PeriodSolver, Projection
+from ..panel._design import Design
 from ..panel._process import PanelSpace
 from ..panel._statistics._distance import RatioDistance
 from ..panel._statistics._recursion import RecursiveLSDV

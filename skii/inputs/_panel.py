@@ -39,7 +39,17 @@ class Panel(Timed):
     unit_format: Format = field(default_factory=dict)
     #: "predetermined" or "endogenous", by name, for regressors that respond to the outcome.
     feedback: dict[str, str] = field(default_factory=dict)
+    #: The number of each unit's cluster, if units are grouped.
+    clusters: Array | None = None
+    cluster_name: str | None = None
     times: Array = field(kw_only=True)
+
+    @property
+    def groups(self) -> Array:
+        """The units that are independent of all others share a number, counted from 0."""
+        if self.clusters is None:
+            return np.arange(len(self.units))
+        return np.unique(self.clusters, return_inverse=True)[1]
 
     def unit_labels(
         self, repeats: int = 1
@@ -65,6 +75,8 @@ class Panel(Timed):
         parts = [super().describe()]
         if self.unit_name:
             parts.append(f"units by {self.unit_name}")
+        if self.cluster_name:
+            parts.append(f"clusters by {self.cluster_name}")
         if self.ignored:
             parts.append(f"ignored {', '.join(map(repr, self.ignored))}")
         return "; ".join(parts)
@@ -167,6 +179,7 @@ class Panel(Timed):
             values=self.values[units, periods],
             exog=self.exog[:, units, periods],
             units=self.units[units],
+            clusters=None if self.clusters is None else self.clusters[units],
             times=self.times[periods],
             cells=np.empty(0, dtype=int),
         )

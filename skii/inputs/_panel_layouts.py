@@ -59,7 +59,7 @@ def read_panel(
         and _period_labels(table, _period_columns(table, unit)) is not None
     ):
         return _read_wide(table, unit)
-    return _read_long(table, unit, time, target, _roles_of_terms(table, roles))
+    return read_long(table, unit, time, target, _roles_of_terms(table, roles))
 
 
 def _roles_of_terms(table: Table, options: dict[str, Any]) -> dict[Term, str]:
@@ -109,11 +109,11 @@ def _time_level(table: Table) -> Hashable:
     )
 
 
-def _unit_codes(table: Table, name: Hashable) -> tuple[Array, Array]:
+def _codes(table: Table, name: Hashable, what: str = "unit id") -> tuple[Array, Array]:
     ids = table[name]
     if len(absent := np.flatnonzero(missing_mask(ids) & ~np.asarray(_is_code(ids)))):
         raise ValueError(
-            f"{table.describe(name)} has a missing unit id in {table.place(absent)}. "
+            f"{table.describe(name)} has a missing {what} in {table.place(absent)}. "
             "Fill it in, or remove the row."
         )
     if ids.dtype.kind in "OU" and any(isinstance(cell, str) for cell in ids):
@@ -150,18 +150,41 @@ def _periods(times: Array, units: Array | None, n_units: int) -> tuple[Array, Ar
     return line.periods[index], calendar
 
 
-def _read_long(
-    whole: Table, unit: Hashable, time: Any, target: Any, roles: dict[Term, str]
+def _clusters(table: Table, name: Hashable, units: Array, codes: Array) -> Array:
+    """The number of each unit's cluster, from that of each row."""
+    labels, numbers = _codes(table, name, "cluster")
+    clusters = np.empty(len(units), dtype=int)
+    clusters[codes] = numbers
+    if len(strays := np.flatnonzero(clusters[codes] != numbers)):
+        unit = codes[strays[0]]
+        raise ValueError(
+            f"Unit {units[unit]} is in two clusters of {table.title(name)}: "
+            f"{labels[numbers[strays[0]]]} in {table.place(strays[:1])}, and "
+            f"{labels[clusters[unit]]} elsewhere. A cluster must hold whole units: give each unit "
+            "one, such as its first. For shocks that a period's units share, use time_effects=True."
+        )
+    return clusters
+
+
+def read_long(
+    whole: Table,
+    unit: Hashable,
+    time: Any,
+    target: Any,
+    roles: dict[Term, str],
+    cluster: Hashable | None = None,
 ) -> Panel:
+    """From a table with a row for each unit and period."""
+    ids = list(dict.fromkeys([unit] if cluster is None else [unit, cluster]))
     lagged = list(roles)
     regressors = columns_of(lagged)
     named = (
         [] if target is None or target is _NO_TARGET else [whole.find(target, "target")]
     )
-    clock = whole.find_time(time, [unit, *regressors, *named])
+    clock = whole.find_time(time, [*ids, *regressors, *named])
     if clock is None:
         # The time can be a regressor too, for a linear trend.
-        clock = whole.find_time(time, [unit, *named])
+        clock = whole.find_time(time, [*ids, *named])
     if clock is None:
         raise ValueError(f"No time column was found. {_HOW_TO_NAME}")
     if is_time_name(unit) and not is_time_name(clock):
@@ -173,8 +196,8 @@ def _read_long(
     table = whole.without_blank_rows([unit, clock])
     name = None
     if target is not _NO_TARGET:
-        name = table.find_target(target, [unit, *dict.fromkeys([clock, *regressors])])
-    units, codes = _unit_codes(table, unit)
+        name = table.find_target(target, [unit, *{*ids[1:], clock, *regressors}])
+    units, codes = _codes(table, unit)
     times = table.times(clock)
     periods, calendar = _periods(times, codes, len(units))
     shape = (len(units), periods.max() + 1)
@@ -208,6 +231,9 @@ def _read_long(
         "unit_format": table.formats.get(unit, {}),
         **table.names_for(clock, name),
     }
+    if cluster is not None:
+        labels["clusters"] = _clusters(table, cluster, units, codes)
+        labels["cluster_name"] = table.title(cluster)
     return Panel(
         data[0],
         data[1:],
@@ -319,7 +345,7 @@ def _read_wide(whole: Table, unit: Hashable | None) -> Panel:
     if unit is None and _looks_long(numbers):
         raise ValueError(f"The first two columns of X look like ids. {_HOW_TO_NAME}")
     if unit is not None:
-        units, codes = _unit_codes(table, unit)
+        units, codes = _codes(table, unit)
         if len(units) < len(codes):
             twins = np.flatnonzero(codes == np.argmax(np.bincount(codes)))
             raise ValueError(f"Duplicate unit in {table.place(twins)}. {_HOW_TO_NAME}")

@@ -12,6 +12,8 @@ from ._frames import Format, crossed
 from ._future import read_exog
 from ._lags import Term, columns_of, find_terms, lost_to_lags
 from ._numbers import looks_numeric, missing_mask
+from ._panel import Panel
+from ._panel_layouts import read_long
 from ._regressors import check_exog_are_not_lags
 from ._sample import fields_of
 from ._series import (
@@ -210,3 +212,65 @@ def _judge(sample: SeveralSeries, table: Table) -> None:
             "period aside, keep its row and add a dummy for it to exog.",
             DataWarning,
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeveralPanels(Panel):
+    """The first of the series ``names`` is ``values``.
+
+    ``exog`` has the other series, then any instrument, and then the controls.
+    """
+
+    names: list[Hashable]
+    instrument_name: Hashable | None = None
+    #: The number of lags, if a criterion has chosen it.
+    order: int | None = None
+
+    @property
+    def _n_before_controls(self) -> int:
+        return len(self.names) - (self.instrument_name is None)
+
+    @property
+    def system(self) -> Array:
+        """Any instrument and then the series, shape (n, n_units, n_periods)."""
+        others, instrument = np.split(
+            self.exog[: self._n_before_controls], [len(self.names) - 1]
+        )
+        return np.concatenate([instrument, self.values[None], others])
+
+    @property
+    def controls(self) -> Array:
+        return self.exog[self._n_before_controls :]
+
+    @property
+    def control_names(self) -> list[str]:
+        return self.exog_names[self._n_before_controls :]
+
+
+def read_several_panels(
+    X: Any,
+    columns: Any,
+    instrument: Any,
+    exog: Any,
+    time: Any,
+    entity: Any,
+    cluster: Any,
+) -> SeveralPanels:
+    """From a long table. Any cell may be missing."""
+    if isinstance(X, SeveralPanels):
+        return X
+    table = read_table(X)
+    unit = table.find(entity, "entity")
+    group = None if cluster is None else table.find(cluster, "cluster")
+    roles = find_roles(
+        table, columns, instrument, exog, time, list({unit, group} - {None})
+    )
+    first, *others = roles.series
+    outside = [] if roles.instrument is None else [roles.instrument]
+    terms = [*(Term(name, 0) for name in (*others, *outside)), *roles.controls]
+    panel = read_long(
+        table, unit, roles.clock, first, dict.fromkeys(terms, "exog"), group
+    )
+    return SeveralPanels(
+        **fields_of(panel), names=roles.series, instrument_name=roles.instrument
+    )

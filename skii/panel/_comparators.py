@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from .._base._effects import Projection
 from .._chunks import chunks
 from .._random import Stream, draw_seed, draw_signs, generator
 from .._typing import Array, RandomState
 from ..inputs._options import check_alpha, check_flag, check_integer
 from ..inputs._panel import Panel
 from ..inputs._panel_layouts import read_panel, usable_units
-from ._design import Projection
 
 _FLOATS_IN_BLOCK = 40_000
 

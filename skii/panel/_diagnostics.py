@@ -12,13 +12,14 @@ from .._base._diagnostics import (
     jarque_bera_pvalue,
     shape_pvalue,
 )
+from .._base._effects import PeriodSolver
 from .._base._exogeneity import Exogeneity, beyond, check_exogeneity, score_pvalue
 from .._random import ErrorLaw, Stream, generator
 from .._typing import Array
 from ..auxiliary._lsdv import within
 from ..inference._monte_carlo import single_result
 from ..inputs._options import check_integer
-from ._design import Design, PeriodSolver
+from ._design import Design
 from ._process import PanelSpace
 from ._statistics._moments import Simulation
 from ._statistics._score import Scores, first_minimum, lagged_sums, quadratic_form

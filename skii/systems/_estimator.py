@@ -14,6 +14,7 @@ from .._base._report import Report
 from .._base._response_tables import Response, ResponseTables, place_of
 from .._random import ErrorLaw
 from .._typing import Array
+from ..exceptions import AssumptionWarning, _warn
 from ..inputs._options import check_integer
 from ._functions import CUMULATIVE, IRF, KINDS, MULTIPLIER, Curve
 from ._problem import SystemProblem
@@ -85,6 +86,14 @@ class SystemEstimator(ResponseTables[S], Replicated[S]):
         problem = self._problem
         with self._job():
             return problem.as_cube(problem.standard_errors(problem.all_curves(IRF)))
+
+    @abstractmethod
+    def _doubts(self) -> list[str]:
+        """What speaks against the intervals, in words. An empty one says nothing."""
+
+    def _check_fit(self) -> None:
+        for doubt in filter(None, self._doubts()):
+            _warn(doubt, AssumptionWarning)
 
     def _sizes(self) -> dict[str, int]:
         return self._problem.sizes()

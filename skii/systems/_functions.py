@@ -30,6 +30,18 @@ class Total(NamedTuple):
             return np.full_like(response, response[0])
         return response if self.kind == IRF else response.cumsum(axis=0)
 
+    def steps(self, horizon: int) -> Array:
+        """The weight of each step, from 0 to the horizon, in the total at that horizon."""
+        return self.read(np.eye(horizon + 1))[-1]
+
+    def ahead(self, values: Array, horizon: int) -> Array:
+        """For each period, the total of its series' values from then on; NaN past the end."""
+        length = values.shape[-1]
+        padding = [(0, 0)] * (values.ndim - 1) + [(0, horizon)]
+        padded = np.pad(values, padding, constant_values=np.nan)
+        steps = np.flatnonzero(self.steps(horizon))
+        return np.sum([padded[..., step : step + length] for step in steps], axis=0)
+
     def weights(self, n_series: int, horizon: int) -> Array:
         """Shape (horizon + 1, horizon + 1, n_series)."""
         weights = np.zeros((horizon + 1, horizon + 1, n_series))
@@ -52,6 +64,10 @@ class Curve(NamedTuple):
         if kind == MULTIPLIER:
             return cls(shock, total, Total(own, CUMULATIVE))
         return cls(shock, total, Total(own, "impact") if is_instrumented else None)
+
+    @property
+    def totals(self) -> list[Total]:
+        return [self.total] if self.divisor is None else [self.total, self.divisor]
 
     def read(self, responses: Array) -> Array:
         """From those of the recursive system, shape (horizon + 1, n_series, n_shocks)."""

@@ -8,7 +8,6 @@ import numpy as np
 from .._base._diagnostics import format_pvalue
 from .._base._report import Facts
 from .._summary import format_number
-from ..exceptions import AssumptionWarning, _warn
 from ._estimator import SystemEstimator
 
 # The test of further lags is conservative, so right models are doubted less often than this.
@@ -30,11 +29,6 @@ def lag_doubt(fit: SystemEstimator, consequence: str) -> str:
         f"Lags beyond the {fit.order_} in the model help to predict {worst!r} "
         f"({format_pvalue(fit.specification_pvalue_)}). {consequence}"
     )
-
-
-def warn_of(doubts: Sequence[str]) -> None:
-    for doubt in filter(None, doubts):
-        _warn(doubt, AssumptionWarning)
 
 
 def _listed(names: Sequence[Any]) -> str:
@@ -86,7 +80,8 @@ def identification_notes(fit: SystemEstimator) -> list[str]:
         ]
     strength = (
         f"The instrument is weak (robust F = {stage.robust:.1f}). The intervals allow for that, "
-        "so they are long, or unbounded where it may have no effect at all."
+        "so they are long, or unbounded where it may have no effect on impact. A multiplier "
+        "rests on its later effects too, and can be bounded all the same."
         if stage.robust < _WEAK
         else "The intervals allow for a weak instrument. At a level where it may have no effect "
         "at all, they are unbounded; bands reach that level first."

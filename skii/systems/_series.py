@@ -31,8 +31,8 @@ def centres_of(sample: SeveralSeries, trend: str) -> Array:
     return sample.series.mean(axis=1) * (trend != "n")
 
 
-def _filled_instrument(sample: SeveralSeries, order: int) -> Array:
-    """Centred where it is observed and has its lags, and zero where it is missing."""
+def _filled_instrument(sample: SeveralSeries, order: int, is_centred: bool) -> Array:
+    """Zero where it is missing. Its centre is its mean where it is observed and has its lags."""
     assert sample.instrument is not None
     used = sample.instrument[order:]
     used = used[~np.isnan(used)]
@@ -42,7 +42,7 @@ def _filled_instrument(sample: SeveralSeries, order: int) -> Array:
             f"not all the same, in the rows that have their lags; it has {len(used)}, of which "
             f"{len(np.unique(used))} differ. Check its dates, or leave instrument out."
         )
-    return np.nan_to_num(sample.instrument - used.mean())
+    return np.nan_to_num(sample.instrument - is_centred * used.mean())
 
 
 def regress(
@@ -60,7 +60,8 @@ def regress(
     names = list(sample.names)
     rounding = rounding_of(sample.series.T)
     if has_instrument:
-        values = np.vstack([_filled_instrument(sample, order), values])
+        is_centred = trend != "n" or not lags_instrument
+        values = np.vstack([_filled_instrument(sample, order, is_centred), values])
         names.insert(0, sample.instrument_name)
         rounding = np.append(0, rounding)
     fit = Regressions(layout, values, controls)

@@ -208,9 +208,6 @@ class StructuralVAR(SeriesHistory, SystemEstimator[VARProblem], Forecaster[VARPr
         )
         return [_report.lag_doubt(self, consequence)]
 
-    def _check_fit(self) -> None:
-        _report.warn_of(self._doubts())
-
     def _results(self) -> Results:
         return Results(self.param_names_, self.params_, [], [], self._sizes())
 

@@ -7,9 +7,9 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from skii import MonteCarloTest, PanelARIndirectCS
+from skii._base._effects import PeriodSolver
 from skii.datasets import make_panel_ar
 from skii.exceptions import AssumptionWarning, DataWarning
-from skii.panel._design import PeriodSolver
 from skii.panel._diagnostics import _friedman_pvalue
 
 from ..helpers import SMALL, Z, ignore_doubts

@@ -17,9 +17,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._base._effects import Projection
 from ..._typing import Array
 from ...inputs._lags import Term
-from .._design import Design, Projection
+from .._design import Design
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ..._base._effects import Projection
 from ..._typing import Array
-from .._design import Design, Projection
+from .._design import Design
 from .._process import accumulate
 
 _N_REWEIGHTINGS = 8
