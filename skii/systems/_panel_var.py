@@ -16,6 +16,8 @@ _MOST_ROUNDS = 200
 _SETTLED, _STEP = 1e-4, 1e-5
 # At a unit root the corrected equations are flat, and may have no root. This bounds their errors.
 _LEAST_SLOPE = 0.2
+# In standard errors: about the end of an interval, which is where the slope is taken.
+_FURTHER = 2.0
 
 
 class Regressors(NamedTuple):
@@ -64,17 +66,22 @@ class PanelVAR:
         self.coordinates = self._iterate()
         self.residuals = self._residuals(self.coordinates)
         self.variances = self._variances(self.residuals)
-        self._steps = _STEP * np.broadcast_to(self._deviations, layout.is_used.shape)
-        self._steps = self._steps[layout.is_used]
-        moved = np.tile(self.coordinates, (len(self._steps), 1, 1))
-        moved[:, layout.is_used] += np.diag(self._steps)
+        self._steps = (
+            _STEP
+            * np.broadcast_to(self._deviations, layout.is_used.shape)[layout.is_used]
+        )
         #: Shape (n_shocks, n_series, n_rows).
         (self.responses,) = self._responses(self.coordinates[None])
         #: Their derivatives, with the used coordinates along a first axis.
-        self._slopes = (self._responses(moved) - self.responses) / self._steps[
-            :, None, None, None
-        ]
-        self._shares = self._unit_shares(moved)
+        changes = self._responses(self._around(self.coordinates)) - self.responses
+        self._slopes = changes / self._steps[:, None, None, None]
+        self._shares = self._unit_shares()
+
+    def _around(self, coordinates: Array) -> Array:
+        """A finite step along each used coordinate."""
+        moved = np.tile(coordinates, (len(self._steps), 1, 1))
+        moved[:, self.layout.is_used] += np.diag(self._steps)
+        return moved
 
     def _responses(self, coordinates: Array) -> Array:
         points = coordinates @ self.within.inverse.T
@@ -120,8 +127,12 @@ class PanelVAR:
             coordinates, last = updated, step
         return coordinates
 
-    def _unit_shares(self, moved: Array) -> Array:
-        """In the errors of the used coordinates, shape (n_coordinates, n_units)."""
+    def _unit_shares(self) -> Array:
+        """In the errors of the used coordinates, shape (n_coordinates, n_units).
+
+        The equations flatten toward a unit root. So their slope at an estimate that fell short of
+        one makes its error look small. It is taken further on, in the direction of the correction.
+        """
         within = self.within
         is_used = self.layout.is_used
         weights = self.variances * within.mask / within.counts
@@ -134,11 +145,21 @@ class PanelVAR:
         moments -= (
             moments.sum(axis=1, keepdims=True) * within.units / within.units.sum()
         )
-        changes = np.array([*map(self._update, moved)]) - self._update(self.coordinates)
-        # The eigenvalues do not depend on the units, but their accuracy does.
-        slopes = np.eye(len(moved)) - (changes[:, is_used] / self._steps).T
-        scaled = np.linalg.solve(_floored(slopes), moments / self._steps[:, None])
-        return scaled * self._steps[:, None]
+        shares = self._solve(self.coordinates, moments)
+        correction = (self.coordinates - self._fitted)[is_used]
+        along = correction / self._steps**2 @ shares
+        further = self.coordinates.copy()
+        further[is_used] += _FURTHER * shares @ along / np.linalg.norm(along)
+        return self._solve(further, moments)
+
+    def _solve(self, coordinates: Array, moments: Array) -> Array:
+        """``moments`` over the slope of the corrected equations at those coordinates."""
+        changes = np.array([*map(self._update, self._around(coordinates))])
+        changes = (changes - self._update(coordinates))[:, self.layout.is_used]
+        # All is counted in steps, so that no series' units cost digits.
+        steps = self._steps[:, None]
+        slopes = np.eye(len(steps)) - changes.T / steps
+        return steps * np.linalg.solve(_floored(slopes), moments / steps)
 
     def _variance_slopes(self, weights: Array) -> Array:
         """The gradient of ``sum(weights * variances)``."""
