@@ -6,7 +6,7 @@ from ._base._method import Method
 from ._comparisons._difference import difference
 from ._comparisons._table import Comparison, compare
 from ._kernels import use_numba
-from ._migrations import _format1, _format2
+from ._migrations import _format1, _later_options
 from ._storage._records import publish as _publish
 from ._summary import Summary
 from .arma import ARMAIndirectCS
@@ -49,4 +49,4 @@ _publish(
     systems.__name__,
 )
 _format1.install()
-_format2.install()
+_later_options.install()

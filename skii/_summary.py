@@ -61,8 +61,8 @@ class Summary:
     measures : dict
         The facts that are numbers. ``"ar_sum"``, ``"half_life"``, ``"long_run"`` and a
         regressor's ``"long_run.x"`` each have a dict of ``estimate``, ``lower`` and ``upper``,
-        if the model has them. ``"n_observations"``, and a panel's ``"n_units"`` and
-        ``"n_periods"``, are counts.
+        if the model has them. ``"n_observations"``, and a panel's ``"n_units"``,
+        ``"n_periods"`` and any ``"n_clusters"``, are counts.
     """
 
     title: str

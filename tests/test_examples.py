@@ -79,6 +79,7 @@ def test_grunfeld(tmp_path):
         "profile_intervals",
         "any_simulator",
         "guards",
+        "clusters_and_instruments",
         "structural_var",
         "local_projections",
     ],

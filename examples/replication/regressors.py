@@ -12,6 +12,7 @@ clustered fixed-effects interval of linearmodels.
 import contextlib
 import io
 import os
+import warnings
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
@@ -110,10 +111,18 @@ def ours(frame, design, moments, number):
         horizon=HORIZON,
         random_state=number,
         **roles,
-    ).fit(frame)
+    )
+    with warnings.catch_warnings(record=True) as seen:
+        warnings.simplefilter("always")
+        model.fit(frame)
+    is_below = any("below the fixed-effects" in str(item.message) for item in seen)
     names = ["ar.L1", "x", "long_run.x"] if design.roles else ["ar.L1"]
     ends = [model.interval(name) for name in names]
-    return ends, responses(model, design), model.specification_pvalue_
+    return (
+        ends,
+        responses(model, design),
+        (model.specification_pvalue_ < 0.05, is_below),
+    )
 
 
 def responses(model, design):
@@ -178,13 +187,13 @@ def fixed_effects(frame, design):
 def cell(design, method, moments, count):
     """Coverage and median length of each quantity. Every method sees the same samples."""
     rng = np.random.default_rng(seed(design))
-    found, bands, pvalues = [], [], []
+    found, bands, verdicts = [], [], []
     for number in range(count):
         frame = simulate(design, rng)
         if method == "skii":
-            ends, own, pvalue = ours(frame, design, moments, number)
+            ends, own, verdict = ours(frame, design, moments, number)
             bands.append(own)
-            pvalues.append(pvalue)
+            verdicts.append(verdict)
         elif method == "pydynpd":
             try:
                 ends = pydynpd(frame, design, moments)
@@ -212,9 +221,9 @@ def cell(design, method, moments, count):
     for name, own in zip(RESPONSES, zip(*bands)):
         covered, length = np.transpose(own)
         row[name] = f"{covered.mean():.1%}, {np.nanmedian(length):.2f}"
-    return row | {
-        "rejected": f"{np.mean(np.less(pvalues, 0.05)):.1%}" if pvalues else ""
-    }
+    for name, own in zip(("rejected", "below fixed effects"), zip(*verdicts)):
+        row[name] = f"{np.mean(own):.1%}"
+    return row
 
 
 def employment(moments):

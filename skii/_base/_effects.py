@@ -71,7 +71,7 @@ class Projection:
     """Least squares on unit effects, period effects and regressors, in ``used`` cells.
 
     Methods take arrays of shape (..., n_units, n_periods). ``weights`` has one entry
-    for each unit.
+    for each unit. ``kind`` is what an error calls a column.
     """
 
     def __init__(
@@ -81,6 +81,7 @@ class Projection:
         exog: Array,
         names: list[str],
         weights: Array | None = None,
+        kind: str = "regressor",
     ) -> None:
         self.used = used
         self.weights = np.ones(len(used)) if weights is None else weights
@@ -96,7 +97,7 @@ class Projection:
         rounding = rounding_of(exog[:, used].T)
         if (column := first_redundant(flat.T, rounding)) is not None:
             reason = _why_redundant(exog[column], used, time_effects)
-            raise ValueError(f"The regressor {names[column]!r} {reason}")
+            raise ValueError(f"The {kind} {names[column]!r} {reason}")
         self.n_free -= len(exog)
         lengths = np.linalg.norm(flat, axis=1, keepdims=True)
         roots = np.repeat(np.sqrt(self.weights), used.shape[1])

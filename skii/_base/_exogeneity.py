@@ -18,10 +18,6 @@ from ._report import Facts
 _N_SHIFTS = 4
 # Of a change that the model's own terms explain, no more than this share is rounding error.
 _NOTHING = 1e-5
-SERIES_REMEDY = (
-    "A higher order does not help. Model the outcome's own past by order, and a response over time "
-    "by lags of a regressor that does not respond. Series that respond to each other need a VAR."
-)
 
 
 @dataclass(frozen=True)
@@ -47,24 +43,31 @@ class Exogeneity:
             if not np.isnan(finding.pvalue)
         ]
 
-    def doubts(self, remedy: str) -> list[str]:
-        """``remedy`` is the model's for a regressor that responds to the outcome."""
-        found = []
+    def failures(self) -> dict[str, str]:
+        """What each test that rejects means, under ``"leads"`` or ``"lags"``."""
+        found = {}
         if self.leads.pvalue <= LEVEL:
-            found.append(
+            found["leads"] = (
                 f"The residuals predict later values of {self.leads.column!r} "
                 f"({format_pvalue(self.leads.pvalue)}), so it is not strictly exogenous: it "
                 "responds to the outcome, or the outcome looks ahead to it. That voids the "
-                f"estimates and the intervals. {remedy}"
+                "estimates and the intervals. LocalProjections lets series respond to each other."
             )
         if self.lags.pvalue <= LEVEL:
-            name = self.lags.column
-            found.append(
-                f"The residuals depend on earlier values of {name!r} "
+            found["lags"] = (
+                f"The residuals depend on earlier values of {self.lags.column!r} "
                 f"({format_pvalue(self.lags.pvalue)}), so its effect outlasts the listed lags, "
-                f"which biases the estimates. List more: '{name}.L0-k' gives the lags up to k."
+                "which biases the estimates."
             )
         return found
+
+    def doubts(self) -> list[str]:
+        """The same with the remedies for one series."""
+        remedies = {
+            "leads": "So does StructuralVAR. A higher order does not help.",
+            "lags": f"List more: '{self.lags.column}.L0-k' gives the lags up to k.",
+        }
+        return [f"{words} {remedies[name]}" for name, words in self.failures().items()]
 
 
 def _changes(values: Array, shifts: Array) -> Array:

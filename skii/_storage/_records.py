@@ -10,7 +10,7 @@ from scipy import stats
 from .._random import Stream, generator
 from ..exceptions import AccuracyWarning, _warn
 
-FORMAT = 3
+FORMAT = 4
 #: For each older format, a function of (object, record) that gives the next format's record.
 MIGRATIONS: dict[int, Callable[[Any, dict[str, Any]], dict[str, Any]]] = {}
 _FORMAT_KEY, _LAW_KEY = "skii format", "scipy.stats law"

@@ -17,7 +17,6 @@ from .._base._diagnostics import (
     usual_lags,
 )
 from .._base._estimator import problem_of
-from .._base._exogeneity import SERIES_REMEDY
 from .._base._method import LEAST_REJECTED, PROJECTION
 from .._base._persistence import LagEstimator
 from .._base._report import Report
@@ -120,7 +119,7 @@ def _order_doubt(problem: ARMAProblem, model: FittedARMA) -> str:
 def _doubts(problem: ARMAProblem, model: FittedARMA, of_law: str) -> list[str]:
     """What speaks against the intervals' coverage, each with its remedy."""
     doubts = [of_law, _skew_doubt(problem, model), _order_doubt(problem, model)]
-    return [*filter(None, doubts), *model.exogeneity.doubts(SERIES_REMEDY)]
+    return [*filter(None, doubts), *model.exogeneity.doubts()]
 
 
 def _slivers(estimator: LagEstimator, problem: ARMAProblem) -> str:

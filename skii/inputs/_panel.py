@@ -39,6 +39,9 @@ class Panel(Timed):
     unit_format: Format = field(default_factory=dict)
     #: "predetermined" or "endogenous", by name, for regressors that respond to the outcome.
     feedback: dict[str, str] = field(default_factory=dict)
+    #: Outside instruments, in the shape of ``exog``.
+    instruments: Array | None = None
+    instrument_names: tuple[str, ...] = ()
     #: The number of each unit's cluster, if units are grouped.
     clusters: Array | None = None
     cluster_name: str | None = None
@@ -178,6 +181,9 @@ class Panel(Timed):
             exog_ahead=ahead,
             values=self.values[units, periods],
             exog=self.exog[:, units, periods],
+            instruments=None
+            if self.instruments is None
+            else self.instruments[:, units, periods],
             units=self.units[units],
             clusters=None if self.clusters is None else self.clusters[units],
             times=self.times[periods],

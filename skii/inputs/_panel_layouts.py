@@ -24,6 +24,7 @@ _UNIT_WORDS = re.compile(
     r"(^|[\W_])(id|i|unit|entity|firm|country|state|person|code)s?($|[\W_])"
 )
 _NO_TARGET = object()
+_FEEDBACK = "predetermined", "endogenous"
 _HOW_TO_NAME = (
     "For a long panel, name its columns with entity=, time= and target=, or give it a "
     "two-level (unit, time) index. A wide panel has one row for each unit and one "
@@ -40,6 +41,8 @@ def read_panel(
     entity: Any = None,
     predetermined: Any = None,
     endogenous: Any = None,
+    instruments: Any = None,
+    cluster: Any = None,
 ) -> Panel:
     """Lay out a long or a wide table, keeping every unit."""
     if isinstance(X, Panel):
@@ -50,8 +53,13 @@ def read_panel(
         first, second = table.index
         time = _time_level(table) if time is None else time
         unit = second if table.find(time, "time") == first else first
-    roles = {"exog": exog, "predetermined": predetermined, "endogenous": endogenous}
-    names_columns = any(x is not None for x in (target, time, *roles.values()))
+    roles = {
+        "exog": exog,
+        "predetermined": predetermined,
+        "endogenous": endogenous,
+        "instruments": instruments,
+    }
+    names_columns = any(x is not None for x in (target, time, cluster, *roles.values()))
     if unit is None and names_columns:
         raise ValueError(f"entity is not set. {_HOW_TO_NAME}")
     if unit is None or (
@@ -59,7 +67,8 @@ def read_panel(
         and _period_labels(table, _period_columns(table, unit)) is not None
     ):
         return _read_wide(table, unit)
-    return read_long(table, unit, time, target, _roles_of_terms(table, roles))
+    group = None if cluster is None else table.find(cluster, "cluster")
+    return read_long(table, unit, time, target, _roles_of_terms(table, roles), group)
 
 
 def _roles_of_terms(table: Table, options: dict[str, Any]) -> dict[Term, str]:
@@ -74,12 +83,14 @@ def _roles_of_terms(table: Table, options: dict[str, Any]) -> dict[Term, str]:
                 )
             roles[term] = option
     check_regressor_count(len(roles))
-    strict = {term.column for term, role in roles.items() if role == "exog"}
+    strict = {
+        term.column: role for term, role in roles.items() if role not in _FEEDBACK
+    }
     for term, role in roles.items():
-        if role != "exog" and term.column in strict:
+        if role in _FEEDBACK and term.column in strict:
             raise ValueError(
-                f"{term.column!r} is in both exog and {role}. If it responds to the outcome, "
-                f"none of its lags is strictly exogenous: name them all in {role}."
+                f"{term.column!r} is in both {strict[term.column]} and {role}. If it responds to "
+                f"the outcome, none of its lags is strictly exogenous: name them all in {role}."
             )
     return roles
 
@@ -234,14 +245,19 @@ def read_long(
     if cluster is not None:
         labels["clusters"] = _clusters(table, cluster, units, codes)
         labels["cluster_name"] = table.title(cluster)
+    # The instruments come last, and are no regressors.
+    count = sum(role != "instruments" for role in roles.values())
+    n_ahead = max((lag for _, lag in lagged[:count]), default=0)
     return Panel(
         data[0],
-        data[1:],
-        names,
+        data[1 : 1 + count],
+        names[:count],
         units,
         cells,
-        exog_ahead=ahead[1:] if n_ahead else None,
-        feedback={term.name: role for term, role in roles.items() if role != "exog"},
+        exog_ahead=ahead[1 : 1 + count, :, :n_ahead] if n_ahead else None,
+        instruments=data[1 + count :] if names[count:] else None,
+        instrument_names=tuple(names[count:]),
+        feedback={term.name: role for term, role in roles.items() if role in _FEEDBACK},
         **labels,
     )
 

@@ -15,7 +15,7 @@ from .._base._diagnostics import (
     persistent_volatility_pvalue,
     usual_lags,
 )
-from .._base._exogeneity import SERIES_REMEDY, Exogeneity, series_exogeneity
+from .._base._exogeneity import Exogeneity, series_exogeneity
 from .._base._report import Report
 from .._random import ErrorLaw
 from .._summary import format_number
@@ -95,7 +95,7 @@ def cautions(model: Any, problem: MARProblem) -> list[tuple[str, type[Warning]]]
         found.append((message, AssumptionWarning))
     if message := _volatility_caution(model, problem):
         found.append((message, AssumptionWarning))
-    doubts = _exogeneity(model, problem).doubts(SERIES_REMEDY)
+    doubts = _exogeneity(model, problem).doubts()
     return found + [(doubt, AssumptionWarning) for doubt in doubts]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from .._base._effects import Projection
 from .._typing import Array
 from ..inputs._panel import Panel
+from ._clusters import Clusters
 
 
 def canonical_order(panel: Panel) -> Array:
@@ -54,8 +55,11 @@ class Design:
         self.free_start = initial == "free"
         self.observed, self.pairs = ~np.isnan(panel.values), panel.usable(order)
         self.n_units, self.n_periods = panel.values.shape
+        self.clusters = Clusters(self.n_units, panel.clusters)
         self.all_exog, self.exog_names = panel.exog, panel.exog_names
         self.exog = panel.exog[:, :, order:]
+        self.instruments = panel.instruments
+        self.instrument_names = panel.instrument_names
         self.regression = Projection(
             self.pairs, time_effects, self.exog, self.exog_names
         )

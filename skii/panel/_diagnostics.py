@@ -86,14 +86,15 @@ def _judged_units(design: Design) -> Array:
 
 def check_shocks(design: Design, residuals: Array) -> tuple[float, float]:
     """P-values against moving variances, and against common shocks."""
-    units, used = _judged_units(design), design.pairs
-    shift = (
-        _friedman_pvalue(np.abs(residuals[units]), used[units])
-        if len(units) > 1
-        else np.nan
-    )
-    some = slice(None, None, len(used) // 5000 + 1)
-    return shift, _friedman_pvalue(residuals[some], used[some])
+
+    def pvalue(values: Array, units: Array | slice) -> float:
+        return _friedman_pvalue(
+            *design.clusters.of(units).mean(values[units], design.pairs[units])
+        )
+
+    units = _judged_units(design)
+    shift = pvalue(np.abs(residuals), units) if len(units) > 1 else np.nan
+    return shift, pvalue(residuals, slice(None, None, design.n_units // 5000 + 1))
 
 
 def _friedman_pvalue(values: Array, used: Array) -> float:
@@ -125,6 +126,7 @@ def check_regressors(
         own = np.einsum(
             "it,itk->ik", residuals, axes.reshape(*residuals.shape, axes.shape[1])
         )
+        own = design.clusters.sum(own)
         return score_pvalue(own.sum(axis=0), own - influence.T @ (flat @ axes))
 
     places = np.flatnonzero(is_strict) - design.order
@@ -155,14 +157,17 @@ def serial_pvalue(design: Design, values: Array) -> float:
 
     The updating is that of L. P. Hansen, Heaton and Yaron (1996).
     """
-    if len(units := _judged_units(design)) <= 5:
+    units = _judged_units(design)
+    clusters = design.clusters.of(units)
+    if clusters.count <= 5:
         return np.nan
     parts, p = design.regression.residuals(design.lagged(values)), design.order
-    scores, space = Scores(parts[:, units], design.pairs[units]), PanelSpace(0, order=p)
+    scores = Scores(parts[:, units], design.pairs[units], clusters)
+    space = PanelSpace(0, order=p)
     n_lags = min(
-        p + (2 if len(scores.used) > 40 else 1), scores.used.sum(axis=1).max() - 2
+        p + (2 if clusters.count > 40 else 1), scores.used.sum(axis=1).max() - 2
     )
-    products = autocovariances(scores, n_lags).swapaxes(1, 2)
+    products = clusters.sum(autocovariances(scores, n_lags), axis=1).swapaxes(1, 2)
 
     def moments(points: Array) -> Array:
         own = scores.of_units(scores.weights(points))

@@ -11,7 +11,9 @@ from .._base._persistence import LagEstimator
 from .._base._report import Report
 from .._random import Stream, draw_seed, generator
 from .._search._inversion import search
+from .._storage._origin import Origin
 from .._typing import Array, RandomState
+from ..exceptions import _quiet
 from ..inference._monte_carlo import MonteCarloTest
 from ..inputs._frames import labelled_frame, labelled_like
 from ..inputs._options import (
@@ -26,10 +28,12 @@ from ..inputs._panel_layouts import read_future_panel, read_panel, usable_units
 from . import _report
 from ._diagnostics import diagnose, equal_variance_pvalue
 from ._effects import RULES
+from ._faults import Fault, Findings, faults_of
 from ._gmm import GMMProblem
 from ._method import Statistic, resolve
 from ._model import FittedPanel
 from ._problem import PanelProblem
+from ._remedies import Trial, advise
 
 
 class PanelARIndirectCS(LagEstimator[PanelProblem]):
@@ -96,10 +100,16 @@ class PanelARIndirectCS(LagEstimator[PanelProblem]):
         need ``errors="robust"``, and the fit is then by GMM.
     endogenous : str, int or list of them, optional
         The same for regressors that may also respond to the shock of their own period.
+    instruments : str, int or list of them, optional
+        Outside instruments for ``endogenous``, named as in ``exog``, and at least one for each of
+        its coefficients. They must be strictly exogenous, and replace those columns' own lags.
     moments : {"auto", "difference", "system"}, default="auto"
         ``"difference"`` is GMM on forward deviations, with a few instruments whatever the
         number of periods. ``"system"`` adds moments in levels, which assume a stationary start.
         ``"auto"`` is ``"difference"`` if a regressor responds to the outcome, and else no GMM.
+    cluster : str or int, optional
+        A column that groups whole units, if those of a group share shocks. It needs
+        ``errors="robust"``, and all that must be many is then the clusters.
     time : str or int, optional
         The column of periods, if it cannot be told from the others.
     history : {"auto", "fit", "none"}, default="auto"
@@ -131,7 +141,7 @@ class PanelARIndirectCS(LagEstimator[PanelProblem]):
     param_names_ : list of str
         ``ar.L1, ...``, then the names in ``exog``, ``predetermined`` and ``endogenous``.
     standard_errors_ : ndarray of shape (order + n_exog,)
-        Conventional errors, for comparison; under ``"score"`` and GMM, clustered by unit.
+        Conventional errors, for comparison; under ``"score"`` and GMM, clustered.
         NaN if the score has no root, or GMM's minimum is on the edge of the model.
     method_ : Method
         What the fit did, with every option decided.
@@ -226,7 +236,9 @@ class PanelARIndirectCS(LagEstimator[PanelProblem]):
         exog: Any = None,
         predetermined: Any = None,
         endogenous: Any = None,
+        instruments: Any = None,
         moments: str = "auto",
+        cluster: Any = None,
         time: Any = None,
         history: str = "auto",
         interval_method: str = "auto",
@@ -250,7 +262,9 @@ class PanelARIndirectCS(LagEstimator[PanelProblem]):
         self.exog = exog
         self.predetermined = predetermined
         self.endogenous = endogenous
+        self.instruments = instruments
         self.moments = moments
+        self.cluster = cluster
         self.time = time
         self.history = history
         self.interval_method = interval_method
@@ -269,9 +283,12 @@ class PanelARIndirectCS(LagEstimator[PanelProblem]):
             entity=self.entity,
             predetermined=self.predetermined,
             endogenous=self.endogenous,
+            instruments=self.instruments,
+            cluster=self.cluster,
         )
-        if panel is X or not fitting:
-            return panel
+        return panel if panel is X or not fitting else self._usable(panel)
+
+    def _usable(self, panel: Panel) -> Panel:
         plan = resolve(vars(self), panel)
         # A start of a given size is tied to the first period.
         is_dated = not isinstance(plan.initial, str)
@@ -334,23 +351,47 @@ class PanelARIndirectCS(LagEstimator[PanelProblem]):
     def _sizes(self) -> dict[str, int]:
         design = self._problem.design
         periods = self._problem.panel.used_cells(design.order).any(axis=0)
-        return {
+        sizes = {
             "n_observations": self.n_observations_,
             "n_units": design.n_units,
             "n_periods": int(periods.sum()),
         }
+        if design.clusters.is_given:
+            sizes["n_clusters"] = design.clusters.count
+        return sizes
 
-    def _findings(self) -> _report.Findings:
+    def _findings(self) -> Findings:
         checks = self._problem.checks(self._point)
-        return _report.Findings(
+        return Findings(
             checks,
             self.specification_pvalue_,
             self.equal_variance_pvalue_,
             self.gmm_pvalues_ or {},
         )
 
+    def _refit(
+        self, panel: Panel, options: dict[str, Any]
+    ) -> tuple[PanelProblem, list[Fault]]:
+        """A trial of other options, with this fit's seed."""
+        trial = self._origin.estimator._unfitted()
+        vars(trial).update(options)
+        with _quiet():
+            problem = trial._fit(trial._usable(panel), self._problem.seed)
+            trial._attach(Origin.of(trial, problem))
+            return problem, faults_of(trial, trial._findings())
+
+    def _faults(self) -> tuple[list[Fault], str]:
+        """The checks that the fit fails, and what to do about them."""
+        problem = self._problem
+        faults = faults_of(self, self._findings())
+        if faults and problem.advice is None:
+            first = Trial(vars(self._origin.estimator), problem.panel)
+            with self._job():
+                problem.advice = advise(first, problem, faults, self._refit)
+        return faults, problem.advice or ""
+
     def _check_fit(self) -> None:
-        _report.warn(self, self._problem, self._findings())
+        _report.warn(self, *self._faults())
         self._warn_of_scales()
 
     @property
@@ -516,4 +557,4 @@ class PanelARIndirectCS(LagEstimator[PanelProblem]):
         )
 
     def _report(self) -> Report:
-        return _report.report(self, self._findings())
+        return _report.report(self, self._findings(), *self._faults())

@@ -28,6 +28,7 @@ from ._statistics._instruments import (
     in_levels,
     independent,
     n_instruments,
+    outside_instruments,
     shifted,
     sources,
     system_instruments,
@@ -50,34 +51,33 @@ class GMMFit:
         system: bool,
     ) -> None:
         self.design = design
-        names = design.exog_names
-        p = design.order
         self.parts = parts = design.parts(values)
-        found = sources(values, p, dict(zip(names, design.all_exog)), feedback)
+        found = sources(design, values, feedback)
         self.is_strict = design.strict(feedback)
         strict = 1 + np.flatnonzero(self.is_strict)
-        count = n_instruments(found) + len(strict)
+        count = n_instruments(found) + len(strict) + len(design.instrument_names)
         check_memory(
             float(count) * design.n_units * max(len(parts), design.n_periods),
             f"{count:,} instruments for {len(parts) - 1} coefficients and {len(values):,} units",
             "Use fewer predetermined or endogenous regressors, or fewer units.",
         )
-        instruments = difference_instruments(design, found)
+        outside = outside_instruments(design, self.is_strict[design.order :])
+        instruments = np.vstack([difference_instruments(design, found), outside])
         #: The instruments of each equation, other than those regressors, and its parts.
         self.equations = [(instruments, parts)]
-        products = unit_products(np.vstack([instruments, parts[strict]]), parts)
+        products = unit_products(design, np.vstack([instruments, parts[strict]]), parts)
         self.n_differences = independent(products).shape[1]
         n_moments = products.shape[1]
         if system:
             changes = system_instruments(design, found)
             self.equations.append((changes, in_levels(design, values)))
-            products = np.hstack([products, unit_products(*self.equations[1])])
+            products = np.hstack([products, unit_products(design, *self.equations[1])])
         floor = np.zeros((len(strict), *products.shape[1:]))
         floor[:, n_moments - len(strict) : n_moments] = variance_floor(
             parts[strict], parts
         )
         self.moments = LinearMoments(
-            independent(np.vstack([products, floor])), len(values)
+            independent(np.vstack([products, floor])), design.clusters.count
         )
         self.n_moments = len(self.moments.totals)
         self.n_params = len(parts) - 1
@@ -92,10 +92,11 @@ class GMMFit:
                 f"{self.n_params} coefficients. Drop regressors or lags, add periods, or move "
                 "a regressor from endogenous to predetermined."
             )
-        if design.n_units < 2 * self.n_moments:
+        clusters = design.clusters
+        if clusters.count < 2 * self.n_moments:
             raise ValueError(
-                f"{design.n_units} units are too few for {self.n_moments} instruments, which "
-                f"need {2 * self.n_moments}. Drop regressors or lags, or add units."
+                f"{clusters.count} {clusters.noun} are too few for {self.n_moments} instruments, "
+                f"which need {2 * self.n_moments}. Drop regressors or lags, or add {clusters.noun}."
             )
 
     @cached_property
@@ -149,6 +150,7 @@ class GMMFit:
         products = np.einsum(
             "ait,bit->iab", np.nan_to_num(changes), np.nan_to_num(shifted(changes, lag))
         )
+        products = self.design.clusters.sum(products)
         terms, total = np.append(1, -self.estimate), products.sum(axis=0)
         if not products.any():
             return np.nan
@@ -162,8 +164,9 @@ class GMMFit:
         if not self.is_strict.any():
             return None
         is_strict = np.append(False, self.is_strict)
-        n_free = self.design.regression.n_free
-        return ClusteredSlopes(self.parts[~is_strict], self.parts[is_strict], n_free)
+        design = self.design
+        sizes = design.regression.n_free, design.clusters
+        return ClusteredSlopes(self.parts[~is_strict], self.parts[is_strict], *sizes)
 
     @cached_property
     def reduced(self) -> LinearMoments:
@@ -198,7 +201,7 @@ class GMMFit:
         """The statistic of a test for under-identification."""
         least = self._weakest[0]
         # The objective's variance is not centred, which keeps it below the number of units.
-        return float(least / max(1 - least / self.design.n_units, 1e-6))
+        return float(least / max(1 - least / self.design.clusters.count, 1e-6))
 
     @cached_property
     def strength(self) -> float:
@@ -211,7 +214,7 @@ class GMMFit:
         terms[~is_strict] = np.append(0, self._weakest[1])
         if self.slopes:
             terms[is_strict] = -terms[~is_strict] @ self.slopes.coefficients
-        n_units = self.design.n_units
+        clusters = self.design.clusters
         size = self.parts[0].size
         included = np.linalg.qr(self.parts[is_strict].reshape(-1, size).T)[0]
         totals = []
@@ -221,11 +224,12 @@ class GMMFit:
             regressor = terms @ parts.reshape(-1, size)
             totals.append(regressor @ axes)
             own = axes * (regressor - axes @ totals[-1])[:, None]
-            shares.append(own.reshape(n_units, -1, axes.shape[1]).sum(axis=1))
+            own = own.reshape(self.design.n_units, -1, axes.shape[1]).sum(axis=1)
+            shares.append(clusters.sum(own))
             # The equation in levels has no instruments but its own.
             included = included[:, :0]
         weights = np.linalg.lstsq(np.hstack(shares).T, np.hstack(totals), rcond=None)[0]
-        wald = weights @ weights * (n_units - 1) / n_units
+        wald = weights @ weights * (clusters.count - 1) / clusters.count
         return float(wald / (self.n_moments - self.n_params + 1))
 
 
@@ -347,9 +351,6 @@ class GMMProblem(PanelProblem):
             fit.hansen_pvalue(),
             system,
         )
-
-    def _serial_pvalue(self, design: Design, values: Array) -> float:
-        return self._fit_of(design, values, self.is_system).serial_pvalue(2)
 
     def gmm_pvalues(self, point: Array) -> dict[str, float]:
         checks = self.checks(point)

@@ -17,6 +17,7 @@ from .._base._method import (
 from .._random import ErrorLaw
 from ..auxiliary import LSDV
 from ..auxiliary._plugin import describe_auxiliary
+from ..inputs._lags import Term
 from ..inputs._options import check_choice, check_flag, check_integer
 from ..inputs._panel import Panel
 from ._process import check_initial
@@ -60,6 +61,11 @@ def resolve(options: Mapping[str, Any], panel: Panel) -> Plan:
     errors, laws = resolve_errors(options["errors"])
     robust = errors == ROBUST
     has_feedback = bool(panel.feedback)
+    _check_instruments(panel)
+    if panel.clusters is not None and not robust:
+        raise ValueError(
+            "cluster needs errors='robust': a stated law takes all the units to be independent."
+        )
     statistic = _statistic(options["auxiliary"], robust, order)
     statistic = _moments(options["moments"], robust, has_feedback) or statistic
     intervals = _intervals(
@@ -102,6 +108,24 @@ def resolve(options: Mapping[str, Any], panel: Panel) -> Plan:
         free_scale,
         time_effects,
     )
+
+
+def _check_instruments(panel: Panel) -> None:
+    if not (count := len(panel.instrument_names)):
+        return
+    roles = panel.feedback
+    columns = {Term.named(name).column for name in roles if roles[name] == "endogenous"}
+    replaced = [name for name in roles if Term.named(name).column in columns]
+    if not replaced:
+        raise ValueError(
+            "instruments are for endogenous regressors, and there is none. Name it in endogenous."
+        )
+    if count < len(replaced):
+        raise ValueError(
+            f"There are too few instruments: {count} for the {len(replaced)} coefficients of "
+            f"{replaced}, whose own lags they replace. Name more, such as their lags "
+            f"('{Term.named(panel.instrument_names[0]).column}.L0-1'), or leave instruments out."
+        )
 
 
 def _statistic(auxiliary: Any, robust: bool, order: int) -> Statistic:

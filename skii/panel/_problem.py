@@ -83,6 +83,8 @@ class PanelProblem(LagProblem[Panel]):
             plan.order,
         )
         self.values = np.stack([panel.values[self.order] for panel in panels])
+        #: What to do about the checks that it fails, once that has been looked for.
+        self.advice: str | None = None
         self._checks: dict[bytes, Checks] = {}
         self._check_information()
         self.simulations = [Simulation(self.design, f, test, seed) for f in plan.laws]
@@ -126,6 +128,11 @@ class PanelProblem(LagProblem[Panel]):
                 f"The panel is too small: {design.regression.n_free} degrees of freedom "
                 "are left after the effects and regressors, and at least 2 are needed. "
                 "Add units or periods, or drop time_effects or exog."
+            )
+        if design.clusters.is_given and design.clusters.count < 2:
+            raise ValueError(
+                f"All the units are in one cluster of {self.panel.cluster_name}. Name a finer "
+                "grouping, or leave cluster out."
             )
         if design.free_start and design.pairs.sum(axis=1).max() < self.min_pairs:
             raise ValueError(
@@ -260,7 +267,10 @@ class PanelProblem(LagProblem[Panel]):
         if not self.exog_names:
             return None
         lagged, regressors = np.split(self.parts, [1 + self.design.order])
-        return ClusteredSlopes(lagged, regressors, self.design.regression.n_free)
+        design = self.design
+        return ClusteredSlopes(
+            lagged, regressors, design.regression.n_free, design.clusters
+        )
 
     @cached_property
     def rests_on_few(self) -> Array:
@@ -340,20 +350,12 @@ class PanelProblem(LagProblem[Panel]):
         """The tests that are reported with GMM, if that is the estimator."""
         return None
 
-    def serial_pvalue_of(self, panel: Panel, order: int) -> float:
-        """The test of serial correlation in another model with these options."""
-        design = Design(panel, "free", True, self.design.time_effects, order)
-        return self._serial_pvalue(design, panel.values)
-
-    def _serial_pvalue(self, design: Design, values: Array) -> float:
-        return serial_pvalue(design, values)
-
     def regress(self, points: Array) -> tuple[Array, Array]:
         return regress_at(self.design, self.values[0], points)
 
     def critical_values(self, alpha: float) -> Array:
         if self.method.is_robust:
-            n = self.design.n_units
+            n = self.design.clusters.count
             return np.full(
                 len(self.exog_names),
                 stdtrit(n - 1, 1 - alpha / 2) * np.sqrt(n / (n - 1)),

@@ -8,6 +8,7 @@ from .._random import Stream
 from .._typing import Array
 from ..inference._monte_carlo import n_rejecting_ranks
 from ..inference._space import ExtendedSpace, Space
+from ._clusters import Clusters
 from ._design import Design
 from ._statistics._moments import Simulation
 
@@ -28,10 +29,12 @@ class ClusteredSlopes:
     """Least squares for strictly exogenous ``regressors``, given the coefficients of the others.
 
     ``parts`` are the outcome and those others. Both have shape (n, n_units, n_rows), and are
-    without their effects. The covariance is clustered by unit, in the form CR2.
+    without their effects. The covariance is clustered, in the form CR2.
     """
 
-    def __init__(self, parts: Array, regressors: Array, n_free: int) -> None:
+    def __init__(
+        self, parts: Array, regressors: Array, n_free: int, clusters: Clusters
+    ) -> None:
         count, n_units, _ = regressors.shape
         axes, triangle = np.linalg.qr(regressors.reshape(count, -1).T)
         solver = np.linalg.inv(triangle)
@@ -42,12 +45,13 @@ class ClusteredSlopes:
         self.coefficients = fits @ solver.T
 
         axes = axes.reshape(n_units, -1, count)
-        shares = axes.swapaxes(1, 2) @ axes
+        shares = clusters.sum(axes.swapaxes(1, 2) @ axes)
         leverages, turns = np.linalg.eigh(shares)
         kept = np.maximum(1 - leverages, LEAST_SHARE)
         scalers = (turns / np.sqrt(kept)[:, None]) @ turns.swapaxes(1, 2)
         by_unit = residuals.reshape(parts.shape).transpose(1, 2, 0)
-        scores = (solver @ scalers @ axes.swapaxes(1, 2) @ by_unit).reshape(n_units, -1)
+        scores = solver @ scalers @ clusters.sum(axes.swapaxes(1, 2) @ by_unit)
+        scores = scores.reshape(clusters.count, -1)
         squares = (scores.T @ scores).reshape(count, len(parts), count, len(parts))
         # A direction that one unit has to itself leaves no residual to judge it by.
         lost = leverages * (1 - (1 - leverages) / kept)
@@ -67,7 +71,7 @@ class ClusteredSlopes:
             overlaps = (shares @ scaled[..., None])[..., 0]
             sizes = (scaled * overlaps).sum(axis=1)
             dof.append(degrees_of_freedom(1.0, sizes, overlaps))
-        self.dof = np.minimum(dof, max(n_units - 1, 1))
+        self.dof = np.minimum(dof, max(clusters.count - 1, 1))
 
     def covariances(self, points: Array) -> Array:
         terms = with_leading_one(-points)
@@ -80,10 +84,11 @@ class ClusteredSlopes:
 
 
 def unit_scores(design: Design, residuals: Array) -> Array:
-    """Each unit's share in the coefficients' errors, shape (..., n_exog, n_units)."""
+    """Each cluster's share in the coefficients' errors, shape (..., n_exog, n_clusters)."""
     regression = design.regression
-    return np.einsum(
-        "kit,...it->...ki", regression.solver.reshape(regression.exog.shape), residuals
+    solver = regression.solver.reshape(regression.exog.shape)
+    return design.clusters.sum(
+        np.einsum("kit,...it->...ki", solver, residuals), axis=-1
     )
 
 

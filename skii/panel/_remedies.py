@@ -1,87 +1,157 @@
-"""What to try when a panel's model is rejected. More lags are tested before they are named."""
+"""What to advise when a panel fails its checks. An option is advised only if its fit passes all.
 
-from dataclasses import replace
+Each fault suggests some changes. The trial with the fewest faults is changed further, until one
+has none. So the advice can combine options, and it is never one that would warn in its turn.
+"""
 
-from ..exceptions import _quiet
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..inputs._lags import Term, lags_of
 from ..inputs._panel import Panel
-from ..inputs._panel_layouts import usable_units
-from ._diagnostics import Checks
+from ._faults import REJECTIONS, Fault
 from ._method import MAX_ORDER
 from ._problem import PanelProblem
 from ._statistics._instruments import shifted
 
-# A remedy is named if the test does not reject it at this level.
-_LEVEL = 0.05
+_MOST_TRIALS = 12
+_IN_CHANGES = "the changes of the variables in place of their levels"
+_ROBUST = {"errors": "robust", "auxiliary": "auto", "initial": "stationary"}
+
+#: Fits a panel with some options, and gives its problem and its faults.
+Refit = Callable[[Panel, dict[str, Any]], tuple[PanelProblem, list[Fault]]]
 
 
-def _passes(problem: PanelProblem, panel: Panel, order: int) -> bool:
-    try:
-        with _quiet():
-            usable = usable_units(panel, 3, order=order)
-        return problem.serial_pvalue_of(usable, order) > _LEVEL
-    except ValueError:
-        # The panel is too short for that model.
-        return False
+@dataclass(frozen=True)
+class Trial:
+    """All the estimator's options, the panel, and in words what was done to the panel."""
+
+    options: dict[str, Any]
+    panel: Panel
+    edits: tuple[str, ...] = ()
+
+    def given(self, **options: Any) -> "Trial":
+        return replace(self, options=self.options | options)
+
+    def edited(self, words: str, **fields: Any) -> "Trial":
+        return Trial(self.options, replace(self.panel, **fields), (*self.edits, words))
+
+    def robust(self) -> "Trial":
+        return self if _is(self.options["errors"], "robust") else self.given(**_ROBUST)
+
+    def beside(self, first: "Trial") -> list[str]:
+        """How it differs from the fit."""
+        changed = [
+            f"{name}={value!r}"
+            for name, value in self.options.items()
+            if not _is(value, first.options[name])
+        ]
+        return [*changed, *sorted(self.edits)]
 
 
-def for_serial_correlation(problem: PanelProblem, checks: Checks) -> str:
-    """The least higher order that passes the test, or else the least one in changes."""
-    panel, own = problem.panel, problem.design.order
-    if not problem.design.time_effects and checks.common <= _LEVEL:
-        return "Common shocks can look like that: first try time_effects=True."
-    for order in range(own + 1, MAX_ORDER + 1):
-        if _passes(problem, panel, order):
-            return f"With order={order} the test passes."
-    values, exog = (x - shifted(x, 1) for x in (panel.values, panel.exog))
-    changes = replace(panel, values=values, exog=exog)
-    for order in range(1, MAX_ORDER + 1):
-        if _passes(problem, changes, order):
-            return (
-                f"More lags do not help. With the changes of the variables and order={order} "
-                "the test passes, so units may have trends of their own."
-            )
-    return (
-        "Neither more lags nor the changes of the variables pass the test. Look for an omitted "
-        "regressor, or for groups of units or periods that differ. "
-        + _other_options(problem)
-    ).strip()
+def _is(value: Any, other: Any) -> bool:
+    return value is other or (isinstance(value, str | int) and str(value) == str(other))
 
 
-def for_instruments(problem: PanelProblem, checks: Checks) -> str:
-    """For Hansen's test: the next weaker assumption about the regressors."""
-    feedback = problem.panel.feedback
-    if checks.system <= _LEVEL:
-        return "Try moments='difference'."
-    if checks.serial <= _LEVEL:
-        return for_serial_correlation(problem, checks)
-    if len(feedback) < len(problem.exog_names):
-        return "Try moving a regressor from exog to predetermined."
-    if "predetermined" in feedback.values():
-        return "Try moving a regressor from predetermined to endogenous."
-    return "Look for an omitted lag or regressor."
+def _with_role(trial: Trial, names: Sequence[str], role: str) -> Trial:
+    if not names:
+        return trial
+    feedback = trial.panel.feedback | dict.fromkeys(names, role)
+    words = f"{', '.join(map(repr, names))} moved to {role}"
+    return trial.robust().edited(words, feedback=feedback)
 
 
-def _other_options(problem: PanelProblem) -> str:
-    design = problem.design
-    is_left = {
-        "errors='robust'": not problem.method.is_robust,
-        "initial='free'": not design.free_start,
-        "time_effects=True": not design.time_effects,
-        "predetermined= for a regressor that responds to the outcome": (
-            len(problem.panel.feedback) < len(problem.exog_names)
-        ),
+def _with_lag(trial: Trial, column: str) -> Trial:
+    panel = trial.panel
+    place, lag = max(
+        lags_of(column, panel.exog_names).items(), key=lambda item: item[1]
+    )
+    name = Term(column, lag + 1).name
+    exog = np.concatenate([panel.exog, shifted(panel.exog[[place]], 1)])
+    names = [*panel.exog_names, name]
+    return trial.edited(
+        f"{name!r} added to exog", exog=exog, exog_names=names, exog_ahead=None
+    )
+
+
+def _in_changes(trial: Trial) -> Trial:
+    """That suits units with trends of their own."""
+    if _IN_CHANGES in trial.edits:
+        return trial
+    levels = {
+        name: getattr(trial.panel, name) for name in ("values", "exog", "instruments")
     }
-    left = [option for option, holds in is_left.items() if holds]
-    return f"Try {', or '.join(left)}." if left else ""
+    changes = {name: x - shifted(x, 1) for name, x in levels.items() if x is not None}
+    return trial.edited(_IN_CHANGES, **changes)
 
 
-def for_rejection(problem: PanelProblem, checks: Checks) -> str:
-    """For a model that is rejected as a whole."""
-    options = _other_options(problem)
-    if checks.serial <= _LEVEL:
-        found = for_serial_correlation(problem, checks)
-        return found if options in found else f"{options} {found}"
+def _suggestions(trial: Trial, problem: PanelProblem, fault: str) -> Iterator[Trial]:
+    """The likeliest first. One that changes nothing is skipped later."""
+    feedback = trial.panel.feedback
+    if fault == "scales":
+        yield trial.given(unit_scale="free")
+    if fault in ("shift", "scales", *REJECTIONS):
+        yield trial.robust()
+    if fault == "few":
+        yield trial.given(errors="normal", initial="free")
+    if fault == "leads":
+        names = problem.exog_names
+        own = lags_of(problem.exogeneity.leads.column, names)
+        yield _with_role(trial, [names[k] for k in own], "predetermined")
+    if fault == "lags":
+        yield _with_lag(trial, problem.exogeneity.lags.column)
+    if fault in ("system", "hansen") and _is(trial.options["moments"], "system"):
+        yield trial.given(moments="difference")
+    if fault in ("common", "serial", "hansen", "remote", *REJECTIONS):
+        yield trial.given(time_effects=True)
+    if fault in REJECTIONS and not problem.design.free_start:
+        yield trial.given(initial="free")
+    if fault == "hansen":
+        strict = [name for name in problem.exog_names if name not in feedback]
+        yield _with_role(trial, strict, "predetermined")
+        lagging = [name for name, role in feedback.items() if role == "predetermined"]
+        yield _with_role(trial, lagging, "endogenous")
+    if fault in ("serial", "hansen", "remote", *REJECTIONS):
+        for order in range(problem.design.order + 1, MAX_ORDER + 1):
+            yield trial.given(order=order)
+        yield _in_changes(trial)
+
+
+def advise(
+    first: Trial, problem: PanelProblem, faults: list[Fault], refit: Refit
+) -> str:
+    """For a fit that has ``faults``."""
+    tried: list[list[str]] = [[]]
+    waiting: list[tuple[int, Trial]] = []
+
+    def follow(trial: Trial, problem: PanelProblem, faults: list[Fault]) -> None:
+        for fault in faults:
+            waiting.extend(
+                (len(faults), new) for new in _suggestions(trial, problem, fault.name)
+            )
+        waiting.sort(key=lambda item: item[0])
+
+    follow(first, problem, faults)
+    while waiting and len(tried) <= _MOST_TRIALS:
+        _, trial = waiting.pop(0)
+        if (words := trial.beside(first)) in tried:
+            continue
+        tried.append(words)
+        try:
+            problem, faults = refit(trial.panel, trial.options)
+        except ValueError:
+            # The options clash, or the panel is too small for them.
+            continue
+        if not faults:
+            listed = " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+            return f"With {listed}, the fit passes all its checks."
+        follow(trial, problem, faults)
+    single = [words[0] for words in tried if len(words) == 1]
+    among = f", such as {', or '.join(single)}," if single else ""
     return (
-        options
-        or "Try the changes of the variables, in case units have trends of their own."
+        f"No change that was tried{among} passes all the checks. Look for an omitted regressor, "
+        "or for groups of units or periods that differ."
     )

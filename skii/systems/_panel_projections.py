@@ -92,6 +92,7 @@ class PanelDesign:
             self.time_effects,
             own[:, units],
             [*self.control_names, *map(str, self.names)],
+            kind="column",
         )
         within = Within(columns, rows, self.time_effects)
         triangle = triangle_of(within.demeaned(columns)[:, rows])

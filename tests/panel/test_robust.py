@@ -12,6 +12,7 @@ from skii.auxiliary import LSDV
 from skii.datasets import make_panel_ar
 from skii.exceptions import AssumptionWarning
 from skii.panel import lsdv
+from skii.panel._clusters import Clusters
 from skii.panel._regressors import ClusteredSlopes
 from skii.panel._statistics._recursion import RecursiveLSDV
 
@@ -228,9 +229,12 @@ def test_gapminder_is_told_a_remedy_that_works(order):
     text = " ".join(
         str(robust(order=order, **options).fit(countries).summary()).split()
     )
-    assert "With the changes of the variables and order=1 the test passes" in text
+    assert (
+        "With the changes of the variables in place of their levels, the fit passes"
+        in text
+    )
     countries["gdpPercap"] = countries.groupby("country")["gdpPercap"].diff()
-    assert robust(**options).fit(countries).specification_pvalue_ > 0.05
+    assert "in doubt" not in robust(order=order, **options).fit(countries).summary()
 
 
 @ignore_skii_warnings
@@ -312,7 +316,9 @@ def test_clustered_slopes_are_cr2_with_the_degrees_of_freedom_of_bell_and_mccaff
     sizes = np.linalg.eigvalsh(columns.swapaxes(1, 2) @ columns)
     dof = sizes.sum(axis=1) ** 2 / (sizes**2).sum(axis=1)
     margins = stats.t.ppf(0.95, dof) * np.linalg.norm(y.ravel() @ columns, axis=1)
-    (estimates,), (root,) = ClusteredSlopes(y, x, 46)(np.empty((1, 0)), 0.1)
+    (estimates,), (root,) = ClusteredSlopes(y, x, 46, Clusters(x.shape[1]))(
+        np.empty((1, 0)), 0.1
+    )
     assert estimates == pytest.approx(solver @ y.ravel())
     assert stats.norm.ppf(0.95) * np.linalg.norm(root, axis=1) == pytest.approx(margins)
 

@@ -197,7 +197,7 @@ def test_a_newer_format_is_refused(fits, monkeypatch):
     with monkeypatch.context() as later:
         later.setattr(_records, "FORMAT", _records.FORMAT + 1)
         stored = pickle.dumps(fits["arma"])
-    with pytest.raises(ValueError, match="format 4.*Upgrade skii"):
+    with pytest.raises(ValueError, match="format 5.*Upgrade skii"):
         pickle.loads(stored)
 
 

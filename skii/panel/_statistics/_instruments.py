@@ -9,7 +9,8 @@ earlier predicts. The lagged outcome, and each column that responds to it, then 
 - further lags of that deviation, one for each of the column's coefficients.
 
 Each moment is summed over the periods, so their number does not grow with T. A strictly
-exogenous regressor is its own instrument. The system moments are those of Blundell and Bond
+exogenous regressor is its own instrument. So is an outside one, and those take the place of
+all that the endogenous columns give. The system moments are those of Blundell and Bond
 (1998): a column's change times the residual in levels.
 """
 
@@ -38,20 +39,22 @@ def shifted(values: Array, lag: int) -> Array:
     return np.pad(values, padding, constant_values=np.nan)[..., : values.shape[-1]]
 
 
-def sources(
-    outcome: Array, order: int, exog: dict[str, Array], feedback: dict[str, str]
-) -> list[Source]:
+def sources(design: Design, outcome: Array, feedback: dict[str, str]) -> list[Source]:
     """The lagged outcome, and then each column that responds to it.
 
     Of a column's lags in ``endogenous``, only the first is correlated with the shock: the
     later ones came before it.
     """
-    found, columns = [Source(shifted(outcome, 1), order)], dict[object, list[str]]()
+    exog = dict(zip(design.exog_names, design.all_exog))
+    found = [Source(shifted(outcome, 1), design.order)]
+    columns: dict[object, list[str]] = {}
     for name in sorted(feedback, key=lambda name: Term.named(name).lag):
         columns.setdefault(Term.named(name).column, []).append(name)
     for names in columns.values():
         lags = np.array([Term.named(name).lag for name in names])
         is_endogenous = [feedback[name] == "endogenous" for name in names]
+        if any(is_endogenous) and design.instrument_names:
+            continue
         delay = lags[is_endogenous][0] + 1 - lags[0] if any(is_endogenous) else 0
         found.append(Source(shifted(exog[names[0]], delay), 1 + np.ptp(lags)))
     return found
@@ -112,6 +115,25 @@ def difference_instruments(design: Design, found: list[Source]) -> Array:
     return loadings[np.abs(loadings).max(axis=(1, 2)) > 1e-9 * sizes]
 
 
+def outside_instruments(design: Design, is_strict: Array) -> Array:
+    """Without their effects, in the same shape. A missing value is its unit's mean."""
+    if design.instruments is None:
+        return design.exog[:0]
+    given = design.instruments[..., design.order :]
+    is_known = design.pairs & ~np.isnan(given)
+    totals = np.where(is_known, given, 0).sum(axis=2, keepdims=True)
+    means = totals / np.maximum(is_known.sum(axis=2, keepdims=True), 1)
+    columns = np.vstack([design.exog[is_strict], np.where(is_known, given, means)])
+    names = [
+        *np.compress(is_strict, design.exog_names).tolist(),
+        *design.instrument_names,
+    ]
+    cleaned = Projection(
+        design.pairs, design.time_effects, columns, names, kind="instrument"
+    )
+    return cleaned.exog[is_strict.sum() :]
+
+
 def in_levels(design: Design, values: Array) -> Array:
     """The outcome, its lags and the regressors, centred but with their unit effects."""
     levels = np.vstack([design.lagged(values), design.exog])
@@ -124,9 +146,9 @@ def system_instruments(design: Design, found: list[Source]) -> Array:
     return _centred(changes[..., design.order :], design.pairs, design.time_effects)
 
 
-def unit_products(instruments: Array, parts: Array) -> Array:
-    """Each unit's sums of the products, shape (n_units, n_instruments, n_parts)."""
-    return np.einsum("mit,ait->ima", instruments, parts)
+def unit_products(design: Design, instruments: Array, parts: Array) -> Array:
+    """Each cluster's sums of the products, shape (n_clusters, n_instruments, n_parts)."""
+    return design.clusters.sum(np.einsum("mit,ait->ima", instruments, parts))
 
 
 def independent(products: Array) -> Array:

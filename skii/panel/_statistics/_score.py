@@ -10,7 +10,8 @@ is unbiased for that period's own variance, and with r the impulse response,
     m_j = sum_t y_{t-j} u_t + sum_t sum_s r_{t-j-s} v_s / n
 
 has mean zero for any variances, start and gaps (compare Dhaene and Jochmans 2016; Alvarez
-and Arellano 2004). The statistic is (sum m)' (sum m m')^-1 (sum m), over the units.
+and Arellano 2004). The statistic is (sum m)' (sum m m')^-1 (sum m), over the units. With
+clusters, the moments of each one's units are summed first, and it counts as one unit.
 """
 
 import numpy as np
@@ -22,6 +23,7 @@ from ..._typing import Array
 from ...inference._descent import Objective, descend
 from ...inference._monte_carlo import MonteCarloTest
 from ...inference._space import Space
+from .._clusters import Clusters
 from .._design import Design
 from ._flips import UnitFlips
 
@@ -58,7 +60,7 @@ class Scores:
     ``used`` marks the rows that count, at least three for each unit.
     """
 
-    def __init__(self, parts: Array, used: Array) -> None:
+    def __init__(self, parts: Array, used: Array, clusters: Clusters) -> None:
         self.parts, self.used = parts / np.abs(parts).max(), used
         self.order, self.n_lags = len(parts) - 1, used.shape[1] - 1
         self.pairs = first, second = np.triu_indices(len(parts))
@@ -68,7 +70,7 @@ class Scores:
         #: v_t is these times the products of the coefficients (1, -ar_1, ...).
         self.variances = used * (squares - totals / (n * (n - 1))) * n / (n - 2)
         spread = lagged_sums(used / n, self.variances, self.n_lags)
-        self.features = (
+        self.features = clusters.sum(
             np.concatenate([totals, spread], axis=2)
             .swapaxes(0, 1)
             .reshape(len(used), -1)
@@ -153,9 +155,8 @@ def _instrumented(design: Design, parts: Array, lags: Array) -> Array:
     loadings = design.regression.residuals(
         instruments - (np.cumsum(shares, axis=2) - shares)
     )
-    return np.einsum(
-        "jit,ait->aji", loadings / max(np.abs(loadings).max(), 1e-300), parts
-    )
+    loadings = loadings / max(np.abs(loadings).max(), 1e-300)
+    return design.clusters.sum(np.einsum("jit,ait->aji", loadings, parts), axis=2)
 
 
 class RobustScore(UnitFlips):
@@ -170,7 +171,9 @@ class RobustScore(UnitFlips):
         self, test: MonteCarloTest, seed: int, design: Design, values: Array
     ) -> None:
         raw = design.lagged(values)
-        self.scores = Scores(design.regression.residuals(raw), design.pairs)
+        self.scores = Scores(
+            design.regression.residuals(raw), design.pairs, design.clusters
+        )
         super().__init__(test, seed, self.scores.features)
         self.instrumented = _instrumented(design, self.scores.parts, raw[1:])
         self.usual = chdtri(design.order, 0.05)
