@@ -2,12 +2,12 @@
 A casebook of regressors
 ========================
 
-What does x do to y? Three series and three panels, each beside the answer of a usual program.
+What does x do to y? Three series and four panels, each beside the answer of a usual program.
 
 Consumption and income come with statsmodels. The other data cannot be bundled, and their cases run
 if the folder ``SKII_PAPER_DATA`` holds them: ``orange_juice_monthly.csv`` from the R package AER,
 ``seatbelts_monthly.csv`` from R's datasets, ``panel_empluk.csv`` and ``panel_crime.csv`` from plm,
-and ``panel_democracy.csv`` from PanelMatch.
+``panel_cigarette_tax.csv`` from Ecdat, and ``panel_democracy.csv`` from PanelMatch.
 """
 
 # %%
@@ -21,7 +21,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
-from linearmodels import PanelOLS
+from linearmodels import IV2SLS, PanelOLS
 
 from skii import ARMAIndirectCS, PanelARIndirectCS
 from skii.plot import ImpulseResponseDisplay
@@ -50,6 +50,13 @@ if (table := read("panel_empluk", index_col=[0, 1])) is not None:
 if (table := read("panel_crime", index_col=[0, 1])) is not None:
     names = ["crime", "arrests", "convictions", "police"]
     data["counties"] = np.log(table).set_axis(names, axis=1)
+if (table := read("panel_cigarette_tax", index_col=[0, 1])) is not None:
+    logs = np.log(
+        pd.DataFrame(
+            {"packs": table["packpc"], "price": table["avgprs"] / table["cpi"]}
+        )
+    )
+    data["states"] = logs.assign(tax=table["tax"] / table["cpi"])
 if (table := read("panel_democracy", index_col=[0, 1])) is not None:
     data["countries"] = table[["log_gdp", "democracy"]]
 
@@ -173,8 +180,8 @@ if "firms" in data:
 # The two programs disagree sharply. Some combination of the five regressors is all but
 # unpredictable from the past, as an F near 1 says, so these instruments bound nothing. pydynpd has
 # 91 and 113 instruments for 140 firms, and its intervals take them to be strong. Its two intervals
-# for the lag do not even overlap. An answer needs a stronger assumption, such as strictly exogenous
-# regressors:
+# for the lag do not even overlap. An answer needs a stronger assumption, such as an order within
+# the year for :doc:`local projections <plot_13_projection_casebook>`, or strict exogeneity:
 if "firms" in data:
     model = fit(
         PanelARIndirectCS(exog=["wage", "capital"], time_effects=True), data["firms"]
@@ -205,6 +212,30 @@ if "counties" in data:
 # %%
 # More arrests go with less crime, by both programs and with or without that county. The lag is
 # another matter: in seven years, fixed effects miss much of the persistence.
+#
+# The price of cigarettes
+# -----------------------
+# Gruber's 48 states, 1985 to 1995: the logs of packs per head and of the real price. Price and
+# sales are set together, so the price is endogenous. Its own lags are poor instruments, and the
+# real excise tax is an outside one. The peer is two-stage least squares within states and years.
+if "states" in data:
+    states = data["states"]
+    rows = states.assign(lag=states["packs"].groupby(level=0).shift()).dropna()
+    for level in (0, 1):
+        rows -= rows.groupby(level=level).transform("mean")
+    peer = IV2SLS(rows["packs"], rows["lag"], rows["price"], rows["tax"])
+    peer = peer.fit(cov_type="clustered", clusters=rows.index.codes[0])
+    model = PanelARIndirectCS(endogenous="price", time_effects=True)
+    print("Without the tax:", np.round(fit(model, states).interval("price"), 2))
+    fit(model.set_params(instruments="tax"), states)
+    compare(model, "price", "2SLS", peer.conf_int().loc["price"])
+    compare(model, "ar.L1", "2SLS", peer.conf_int().loc["lag"])
+
+# %%
+# With the tax, a higher price lowers sales; without it, even the sign is open. Our interval is far
+# longer than the peer's, because nothing here tells the lag, whose interval is the whole model.
+# Do not report our estimates, then. The peer takes the lag to be exogenous, which in ten years it
+# is not. The :doc:`casebook of projections <plot_13_projection_casebook>` has a longer panel.
 #
 # Democracy and growth
 # --------------------

@@ -14,11 +14,11 @@ SHOCKS = "normal", "GARCH"
 N_BATCHES = 3
 
 
-def fitted(system, data, rng, n_replications=99):
+def fitted(system, data, rng):
     return StructuralVAR(
         system.order,
         instrument=None if system.relevance is None else data.shape[1] - 1,
-        test=MonteCarloTest(n_replications),
+        test=MonteCarloTest(99),
         horizon=HORIZON,
         random_state=rng,
     ).fit(data)
@@ -45,7 +45,6 @@ def batch(name, shocks, number, n_samples):
                 "covered": {k: covers(own, truth)[HORIZONS] for k, own in ends.items()},
                 "lengths": {k: np.diff(own)[HORIZONS, 0] for k, own in ends.items()},
                 "band": covers(band, truth).all(),
-                "warned": model.specification_pvalue_ <= 0.02,
             }
         )
     return rows
@@ -55,19 +54,19 @@ def summarised(name, shocks, rows):
     return {"design": name, "shocks": shocks, **tally(rows, [1, 3, 5])}
 
 
-def granger_size(name, shocks, n_samples):
-    """In these systems the last series does not help to predict the first."""
+def rejections(name, shocks, n_samples):
+    """Only in the US system does the last series help to predict the first."""
     system = systems()[name]
     rng = np.random.default_rng(seed("granger", name, shocks))
-    pvalues = []
+    verdicts = []
     for _ in range(n_samples):
         model = fitted(system, system.sample(rng, shocks == "GARCH"), rng)
-        pvalues.append(model.granger(model.columns_[-1], 0).pvalue)
-    return {
-        "design": name,
-        "shocks": shocks,
-        "size": 100 * np.mean(np.less(pvalues, 0.05)),
-    }
+        is_rejected = model.granger(model.columns_[-1], 0).pvalue <= 0.05
+        verdicts.append([model.specification_pvalue_ <= 0.02, is_rejected])
+    rates = dict(
+        zip(("warned of lags", "Granger at 5%"), 100 * np.mean(verdicts, axis=0))
+    )
+    return {"design": name, "shocks": shocks, **rates}
 
 
 if __name__ == "__main__":
@@ -82,11 +81,5 @@ if __name__ == "__main__":
         f"Coverage: per cent at horizons {HORIZONS}, and median lengths at 2; 12; 36",
         [summarised(*c, sum(found[k :: len(cells)], [])) for k, c in enumerate(cells)],
     )
-    null = (
-        "largest root 0.8",
-        "three random walks",
-        "cointegrated",
-        "predictive regression",
-    )
-    designs = [(name, shocks, 20 * n_samples) for name in null for shocks in SHOCKS]
-    run.show("Granger: per cent rejected at 5%", run.steps(granger_size, designs))
+    designs = [(*cell, 20 * n_samples) for cell in cells]
+    run.show("Tests: per cent of samples", run.steps(rejections, designs))

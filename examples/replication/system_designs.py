@@ -185,7 +185,7 @@ def tally(rows, shown):
     for method in rows[0]["covered"]:
         rates = 100 * np.mean([row["covered"][method] for row in rows], axis=0)
         line[method] = f"{rates.min():.1f} to {rates.max():.1f}"
-    for share in ("band", "warned"):
+    for share in sorted({"band", "warned"} & set(rows[0])):
         line[share] = round(100 * np.mean([row[share] for row in rows]), 1)
     lengths = {
         k: np.array([row["lengths"][k] for row in rows]) for k in rows[0]["lengths"]

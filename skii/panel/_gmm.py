@@ -291,7 +291,7 @@ class GMMProblem(PanelProblem):
             errors[:] = np.nan
         return self.best_fit, errors
 
-    def influence(self, point: Array) -> Array:
+    def influence(self, point: Array, least_slope: float | None = None) -> Array:
         return self.fit.influence
 
     @cached_property

@@ -44,6 +44,9 @@ from ._statistics._score import RobustScore, first_minimum
 
 # If fewer units decide a slope, its clustered standard error can be a small part of the true one.
 _FEW_UNITS = 5
+# A regressor that responds can leave the score flat, and without a root. Its standard error is
+# then endless, and would excuse any residuals. So the tests of regressors bound the slope.
+_LEAST_SLOPE = 0.2
 
 
 class PanelProblem(LagProblem[Panel]):
@@ -251,9 +254,9 @@ class PanelProblem(LagProblem[Panel]):
         design = self.design
         return design.regression.coefficients(design.lagged(self.values[0])[1:]).T
 
-    def influence(self, point: Array) -> Array:
+    def influence(self, point: Array, least_slope: float | None = None) -> Array:
         """Each unit's share in the error of an estimate at ``point``, shape (n_params, n_units)."""
-        lags = self._root[0].scores.influence(point)
+        lags = self._root[0].scores.influence(point, least_slope)
         own = unit_scores(self.design, self.residuals(point))
         return np.vstack([lags, own - self._sensitivity @ lags])
 
@@ -302,7 +305,7 @@ class PanelProblem(LagProblem[Panel]):
             self.parts,
             self.is_strict,
             self.residuals(point),
-            self.influence(point),
+            self.influence(point, _LEAST_SLOPE),
         )
 
     @cached_property

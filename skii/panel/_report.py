@@ -115,8 +115,9 @@ def _few_units_note(problem: PanelProblem) -> str:
         return ""
     names = ", ".join(problem.exog_names[k] for k in few[:5]) + ", ..." * (len(few) > 5)
     return (
-        f"A few {problem.design.clusters.noun} decide the coefficient of {names}, too few to estimate its variance well. "
-        "Where one does so alone, the standard error takes its shocks to be of the usual size."
+        f"A few {problem.design.clusters.noun} decide the coefficient of {names}, too few to "
+        "estimate its variance well. Where one does so alone, the standard error takes its shocks "
+        "to be of the usual size."
     )
 
 

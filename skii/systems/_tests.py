@@ -55,19 +55,20 @@ class GrangerResult(NamedTuple):
     pvalue: float
 
 
-def _nested_tests(shares: Array) -> tuple[Array, Array]:
+def _nested_tests(shares: Array, n_fitted: int) -> tuple[Array, Array]:
     """That the first row of ``shares`` has mean zero, that the first two have, and so on.
 
     The columns are independent. Their own squares stand in for the variance, so a few large
-    ones cannot reject. The statistics then have a beta law, which is near chi-square.
+    ones cannot reject. The statistics then have a beta law, which is near chi-square. It allows
+    for ``n_fitted`` regressors that were taken out of the columns.
     """
-    count, n_free = shares.shape
-    total = np.ones((1, n_free))
+    count, length = shares.shape
+    total = np.ones((1, length))
     triangle = triangle_of(np.vstack([shares, total]))
     statistics = np.cumsum(triangle[:count, -1] ** 2)
     sizes = np.arange(1, count + 1)
-    left = np.maximum(1 - statistics / n_free, 0)
-    return statistics, betainc((n_free - sizes) / 2, sizes / 2, left)
+    left = np.maximum(1 - statistics / length, 0)
+    return statistics, betainc((length - n_fitted - sizes) / 2, sizes / 2, left)
 
 
 def further_lags(n_series: int, n_independent: int) -> list[int]:
@@ -75,10 +76,12 @@ def further_lags(n_series: int, n_independent: int) -> list[int]:
     return [n for n in FURTHER_LAGS if ROWS_FOR_EACH * n * n_series <= n_independent]
 
 
-def further_lag_pvalues(shares: Sequence[Array], counts: Sequence[int]) -> Array:
+def further_lag_pvalues(
+    shares: Sequence[Array], counts: Sequence[int], n_fitted: int = 0
+) -> Array:
     """For each equation's shares in the further lags, with Bonferroni's correction over counts."""
     last = np.array(counts) * (len(shares[0]) // counts[-1]) - 1
-    least = np.array([_nested_tests(own)[1][last].min() for own in shares])
+    least = np.array([_nested_tests(own, n_fitted)[1][last].min() for own in shares])
     return np.minimum(len(counts) * least, 1)
 
 
@@ -104,7 +107,7 @@ def series_lag_pvalues(fit: Regressions) -> Array:
         _less_fit(further, axes[: n_past + k]) * residuals[k]
         for k in range(layout.n_unlagged, layout.n_series)
     ]
-    return further_lag_pvalues(shares, counts)
+    return further_lag_pvalues(shares, counts, len(axes) - 1)
 
 
 def granger(fit: Regressions, causes: Sequence[int], effect: int) -> GrangerResult:
@@ -112,6 +115,10 @@ def granger(fit: Regressions, causes: Sequence[int], effect: int) -> GrangerResu
     order = fit.layout.order
     values = fit.values[fit.layout.n_unlagged :]
     layout = replace(fit.layout, n_series=len(values), order=order + 1, n_unlagged=0)
+    if fit.n_rows <= layout.n_past + 2:
+        raise ValueError(
+            "The sample is too short for the test's spare lag. Lower order."
+        )
     design = layout.design(values, fit.controls)
     tested = [
         layout.n_controls + lag * len(values) + cause
@@ -122,7 +129,7 @@ def granger(fit: Regressions, causes: Sequence[int], effect: int) -> GrangerResu
     axes = independent_axes(design[others]).rows
     left = _less_fit(design[[*tested, layout.n_past + effect]], axes)
     residuals = left[-1] * stretches(np.sum(axes**2, axis=0))
-    statistics, pvalues = _nested_tests(left[:-1] * residuals)
+    statistics, pvalues = _nested_tests(left[:-1] * residuals, len(axes))
     return GrangerResult(float(statistics[-1]), len(tested), float(pvalues[-1]))
 
 

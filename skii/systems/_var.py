@@ -209,7 +209,7 @@ class StructuralVAR(SeriesHistory, SystemEstimator[VARProblem], Forecaster[VARPr
         return [_report.lag_doubt(self, consequence)]
 
     def _results(self) -> Results:
-        return Results(self.param_names_, self.params_, [], [], self._sizes())
+        return Results(self._problem.space.names, self.params_, [], [], self._sizes())
 
     def _report(self) -> Report:
         problem = self._problem

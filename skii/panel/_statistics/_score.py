@@ -117,9 +117,17 @@ class Scores:
         above, below = np.split(totals.swapaxes(1, 2), 2, axis=2)
         return (above - below) / (2 * _STEP)
 
-    def influence(self, point: Array) -> Array:
-        """Each unit's share in the error of a root at ``point``, shape (order, n_units)."""
+    def influence(self, point: Array, least_slope: float | None = None) -> Array:
+        """Each unit's share in the error of a root at ``point``, shape (order, n_units).
+
+        The score is taken to fall by at least ``least_slope`` times what LSDV's does.
+        """
         jacobian = self.jacobians(point[None])[0]
+        if least_slope is not None:
+            lags = self.parts[1:, self.used]
+            gram = lags @ lags.T
+            flattest = np.linalg.eigvals(np.linalg.pinv(gram) @ -jacobian).real.min()
+            jacobian = jacobian - max(least_slope - flattest, 0) * gram
         return -np.linalg.pinv(jacobian) @ self.of_units(self.weights(point[None])[0])
 
 
