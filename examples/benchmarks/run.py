@@ -31,17 +31,21 @@ from joblib.externals.loky import get_reusable_executor
 from linearmodels import PanelOLS
 from scipy.signal import lfilter
 from statsmodels.datasets import macrodata
+from statsmodels.tsa.api import VAR
 from statsmodels.tsa.arima.model import ARIMA
 
 from skii import (
     ARMAIndirectCS,
+    LocalProjections,
     MixedCausalAR,
     MonteCarloTest,
     PanelARIndirectCS,
+    StructuralVAR,
     use_numba,
 )
 from skii.datasets import (
     load_us_inflation,
+    load_us_macro,
     load_wti,
     make_arma,
     make_mar,
@@ -79,8 +83,9 @@ def with_bands(model, data, compiled=True):
         return fit(model, data, compiled).irf_bands_
 
 
-def _measure(model, data):
-    elapsed = seconds(with_bands, model, data, repeats=1)
+def _measure(model, data, pair):
+    job = _table(model, data, *pair) if pair else partial(with_bands, model, data)
+    elapsed = seconds(job, repeats=1)
     if sys.platform == "linux":
         # getrusage would report the parent's peak, which a new process inherits.
         with open("/proc/self/status") as status:
@@ -90,10 +95,10 @@ def _measure(model, data):
     return elapsed, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
-def in_fresh_process(model, data):
-    """The seconds and the peak memory of one fit."""
+def in_fresh_process(model, data, pair=None):
+    """The seconds and the peak memory of one fit with its bands, or a shock's and a response's."""
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        elapsed, megabytes = pool.submit(_measure, model, data).result()
+        elapsed, megabytes = pool.submit(_measure, model, data, pair).result()
     return elapsed, f"{megabytes:.0f} MB"
 
 
@@ -359,6 +364,69 @@ def regressors():
         yield ratio(f"UK employment, {moments} GMM / pydynpd", *timings)
 
 
+def _table(model, data, *names):
+    return lambda: fit(model, data).irf_frame(*names)
+
+
+def _projected_panel(n_units):
+    x = RNG.normal(size=(n_units, 20))
+    y = make_panel_ar(n_units, 20, ar=0.8, exog=x, random_state=0)
+    index = pd.MultiIndex.from_product(
+        [range(n_units), range(20)], names=["unit", "period"]
+    )
+    return pd.DataFrame({"x": x.ravel(), "y": y.ravel()}, index)
+
+
+def _projections_loop(frame):
+    """Of y on x with two lags of both, at horizons 0 to 10."""
+    by_unit = frame.groupby("unit")
+    known = frame[["x"]].join([by_unit.shift(k).add_suffix(str(k)) for k in (1, 2)])
+    for horizon in range(11):
+        rows = known.assign(y=by_unit.y.shift(-horizon)).dropna()
+        peer = PanelOLS(rows.pop("y"), rows, entity_effects=True, time_effects=True)
+        peer.fit(cov_type="clustered", cluster_entity=True).conf_int()
+
+
+def systems():
+    """VARs and local projections. A table has one shock's intervals and bands"""
+    yield HEADER
+    macro = load_us_macro().data
+    six = make_arma(500, ar=0.95, n_series=6, random_state=0).T
+    for label, data, order in (
+        ("3 series, 4 lags", macro, 4),
+        ("6 series, 24 lags", six, 24),
+    ):
+        model = StructuralVAR(order, random_state=0)
+        peer = VAR(data)
+        jobs = partial(model.fit, data), partial(peer.fit, order)
+        with warnings.catch_warnings(record=True):
+            yield ratio(f"{label}: the fit / statsmodels", *in_turns(jobs, 20))
+        projections = LocalProjections(order, horizon=40, random_state=0)
+        bands = partial(peer.fit(order).irf(40).errband_mc, orth=True, repl=1000)
+        jobs = _table(model, data, 0), bands, _table(projections, data, 0)
+        table, theirs, projected = in_turns(jobs, 3 if order == 4 else 1)
+        yield ratio(f"{label}: its table / errband_mc", table, theirs)
+        yield ratio(f"{label}: the projections' table / the VAR's", projected, table)
+    yield (
+        "6 series, 24 lags: one response's table",
+        in_fresh_process(model, six, (0, 5))[1],
+        "",
+    )
+    model = LocalProjections(2, entity="unit", time_effects=True, horizon=10)
+    frames = [_projected_panel(count) for count in (100, 1000, 10_000)]
+    own = [seconds(_table(model, frame, "x"), repeats=2) for frame in frames]
+    for frame, time_taken in zip(frames, own):
+        theirs = seconds(_projections_loop, frame, repeats=2)
+        yield ratio(
+            f"{len(frame) // 20:,} x 20: a panel's table / linearmodels",
+            time_taken,
+            theirs,
+        )
+    yield ratio(
+        f"10,000 units ({in_fresh_process(model, frame)[1]}) / 1,000", own[2], own[1]
+    )
+
+
 def mar():
     """MAR(1, 1), lag 0.65, lead 0.35"""
     yield HEADER
@@ -472,6 +540,7 @@ if __name__ == "__main__":
         workers,
         panel,
         regressors,
+        systems,
         mar,
         flips,
         simulator,

@@ -63,7 +63,7 @@ table = model.irf_frame(shock="t_bill", response="unemployment")
 print(table.iloc[::4].round(2))
 
 # %%
-# A point more on the rate goes with 0.15 points more unemployment three years later, but the
+# A point more on the rate goes with 0.16 points more unemployment three years later, but the
 # interval holds zero. ``lower`` and ``upper`` are for one horizon that you chose in advance. To say
 # something of the whole path, such as that it is positive somewhere, use the band.
 #

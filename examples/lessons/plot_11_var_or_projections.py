@@ -41,14 +41,15 @@ economy = load_us_macro(as_frame=True).frame
 var, projections = overlay(economy, 4, 20, shock="unemployment")
 
 # %%
-# On impact they are the same regression, so they agree to the last digit. For about as many
-# periods as there are lags they stay close, since both rest on the same autocovariances.
-print(np.abs(var.irf_ - projections.irf_).max(axis=(1, 2))[[0, 2, 4, 8, 20]].round(2))
+# On impact they are the same regression, so they agree to the last digit. Here are the two
+# responses of the T-bill rate, every second quarter:
+print(np.round([fit.irf_[:13:2, 2, 1] for fit in (var, projections)], 1))
 
 # %%
-# Beyond that the VAR extrapolates, which makes it smooth. The projections go on reading the data,
-# with all their noise. Here each lies mostly within the other's intervals, so the data do not
-# object to the extrapolation.
+# For about as many periods as there are lags, both rest on the same autocovariances. Beyond that
+# the VAR extrapolates, which makes it smooth. The projections go on reading the data, with all
+# their noise. Here each lies mostly within the other's intervals, so the data do not object to
+# the extrapolation.
 #
 # When the lags are too few
 # -------------------------
@@ -76,7 +77,7 @@ overlay(respond(shocks), 2, 14, truth, shock=0, response=1)
 #
 # Which to report
 # ---------------
-# - If the two agree, the VAR is the more precise at short and middle horizons.
+# - If the two agree, the VAR's estimate is the steadier. Its intervals need not be the shorter.
 # - If they differ beyond their intervals, trust the projections, or give the VAR more lags.
 # - Decompositions and forecasts need the VAR. A panel needs the projections.
 #
@@ -86,11 +87,11 @@ overlay(respond(shocks), 2, 14, truth, shock=0, response=1)
 # Exercises
 # ---------
 # 1. Give the simulated pair six lags. What happens to the VAR?
-# 2. On the real data, whose interval for the T-bill rate is shorter after two years, and after five?
+# 2. On the real data, whose interval for the T-bill rate is shorter after two and five years?
 #
 # Solutions
 # ---------
-# **1.** It finds the hump, and its intervals are the shorter ones after it.
+# **1.** It finds the hump, and the warning goes.
 overlay(respond(shocks), 6, 14, truth, shock=0, response=1)
 
 # %%
@@ -103,5 +104,5 @@ for horizon in (8, 20):
     )
 
 # %%
-# Near a unit root the VAR need not win. It allows for roots a little above 1, whose responses
-# grow with the horizon.
+# The VAR's are the longer ones. A few wild quarters around 1980 decide its lags, and it allows
+# for roots a little above 1, whose responses grow with the horizon.

@@ -82,8 +82,8 @@ if (table := read("stock_watson2001")) is not None:
 # %%
 # Unemployment rises for about three years. The estimates are those of statsmodels. Its intervals
 # take the shocks to have one variance, although the funds rate's largest all came around 1980, and
-# ours are about twice as long. The shares of the variance twelve quarters ahead are within six
-# points of the paper's (82, 16, 2; 16, 66, 18; 16, 59, 25), whose data are of an earlier vintage.
+# ours are two or three times as long. The shares of the variance twelve quarters ahead are within
+# six points of the paper's (82, 16, 2; 16, 66, 18; 16, 59, 25), whose data differ a little.
 #
 # Kilian (2009): three kinds of oil shock
 # ---------------------------------------
@@ -122,10 +122,9 @@ if (table := read("gertler_karadi2015")) is not None:
     print(model.irf_frame(response="ebp").iloc[:1, :3].round(2))
 
 # %%
-# The first stage is the paper's, with an F of 21.55, and so are the curves, here for its shock of
-# about 20 basis points. The paper finds the rise in the premium and the fall in production
-# significant at 95%. Our intervals also count the error in the instrument's effects on impact, and
-# at 90% they only just leave out zero, if at all.
+# The first stage is the paper's, with an F of 21.55, and so are the curves, here for a shock of
+# 20 basis points. The premium rises and production falls. But the intervals count the error in
+# the instrument's effects on impact too, and at 90% they barely leave out zero.
 #
 # Känzig (2021): news about oil supply
 # ------------------------------------
@@ -159,13 +158,14 @@ if (table := read("welch_goyal_monthly")) is not None:
     print("statsmodels:", peer.conf_int(0.1).loc["yield"].to_numpy().round(4))
 
 # %%
-# Least squares finds that returns are predictable. Our interval reaches further down, as the bias
-# calls for, and holds zero.
+# Least squares all but finds that returns are predictable. Our interval lies further down, as the
+# bias calls for, and zero is well inside it. The warning doubts the one lag that is usual here:
+# the yield's dividends are sums over twelve months, so their growth has a long memory.
 #
 # Exercises
 # ---------
 # 1. By how much more does unemployment respond to the funds rate after two years than after one?
-# 2. Does the funds rate help to predict unemployment?
+# 2. Does unemployment help to predict the funds rate?
 #
 # Solutions
 # ---------
@@ -177,4 +177,4 @@ if (table := read("stock_watson2001")) is not None:
 # %%
 # **2.** This test holds at unit roots, and allows the variances to change.
 if table is not None:
-    print(model.granger("ff", "unemp"))
+    print(model.granger("unemp", "ff"))

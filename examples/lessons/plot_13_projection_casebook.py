@@ -103,8 +103,7 @@ if (table := read("panel_cigar")) is not None:
 
 # %%
 # On impact the two agree. By fixed effects the response has mostly gone after five years. Less
-# their bias, two thirds of it are left, with a much longer interval. The warning is the subject of
-# the first exercise.
+# their bias, two thirds of it are left, with a much longer interval.
 #
 # Wages and employment
 # --------------------
@@ -115,7 +114,8 @@ if (table := read("panel_empluk")) is not None:
 
 # %%
 # A wage that is 1% higher costs about 0.6% of the jobs at once. Fixed effects say that they are
-# all back in two years. That is their bias: so short a panel cannot tell.
+# all back in two years. That is their bias: so short a panel cannot tell. The warning asks for
+# a second lag, which would cost one more of the few years.
 #
 # Democracy and growth
 # --------------------
@@ -130,12 +130,12 @@ if (countries := read("panel_democracy")) is not None:
 #
 # Exercises
 # ---------
-# 1. The cigarette fit asks for more lags. Do they change the answer?
+# 1. The correction needs enough lags. Do four change the answer for cigarettes?
 # 2. How many years of democracy follow a transition, within its first decade?
 #
 # Solutions
 # ---------
-# **1.** With four the warning goes, and the answer stays within the earlier intervals.
+# **1.** The response after five years is smaller, but within the earlier interval.
 if read("panel_cigar") is not None:
     study(states, 4, 5, [0, 5], draws=False)
 

@@ -64,7 +64,7 @@ class Exogeneity:
     def doubts(self) -> list[str]:
         """The same with the remedies for one series."""
         remedies = {
-            "leads": "So does StructuralVAR. A higher order does not help.",
+            "leads": "So does StructuralVAR; a higher order does not help.",
             "lags": f"List more: '{self.lags.column}.L0-k' gives the lags up to k.",
         }
         return [f"{words} {remedies[name]}" for name, words in self.failures().items()]

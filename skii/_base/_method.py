@@ -25,7 +25,8 @@ class Method:
     test : str or None
         The statistic of the joint test; None if the model has no joint set.
     intervals : str
-        ``"profile"`` or ``"projection"``.
+        ``"profile"`` or ``"projection"``; for local projections, ``"calibrated t"`` or
+        ``"clustered t"``.
     is_exact : bool
         Whether all the intervals cover at any sample size, under the assumptions that the
         summary names. A joint test can be exact where they are not.
