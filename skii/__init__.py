@@ -17,7 +17,7 @@ from .panel import PanelARIndirectCS
 from .simulator import IndirectCS
 from .systems import LocalProjections, StructuralVAR
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "ARMAIndirectCS",

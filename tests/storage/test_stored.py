@@ -18,7 +18,14 @@ from skii._storage import _records
 from skii.exceptions import AccuracyWarning, SkiiWarning
 
 from ..helpers import ignore_skii_warnings
-from ..stored.cases import SERIES, cases, other_objects, results, set_results
+from ..stored.cases import (
+    SERIES,
+    cases,
+    other_objects,
+    results,
+    set_results,
+    system_results,
+)
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::sklearn.exceptions.InconsistentVersionWarning"
@@ -98,6 +105,17 @@ def test_a_set_that_was_stored_alone_keeps_its_test(release, name):
     for copy in (region, pickle.loads(pickle.dumps(region))):
         now = set_results(copy)
         assert_same(now, {key: then[key] for key in now}, copy.is_searched)
+
+
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [(r, name) for r in RELEASES for name in RELEASES[r].get("systems", ())],
+)
+def test_a_stored_system_gives_its_results(release, name):
+    stored, then = RELEASES[release]["systems"][name]
+    model = pickle.loads(stored)
+    assert_same(system_results(model), then)
+    assert_plain(model)
 
 
 @pytest.mark.parametrize("release", RELEASES)

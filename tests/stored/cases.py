@@ -17,13 +17,15 @@ from sklearn.pipeline import FeatureUnion
 from skii import (
     ARMAIndirectCS,
     IndirectCS,
+    LocalProjections,
     MixedCausalAR,
     MonteCarloTest,
     PanelARIndirectCS,
+    StructuralVAR,
     __version__,
 )
 from skii.auxiliary import Autocorrelation, LongAR
-from skii.datasets import make_mar, make_panel_ar
+from skii.datasets import load_us_macro, make_mar, make_panel_ar
 from skii.model_selection import PowerSearch, rejection_rates
 
 TEST = MonteCarloTest(39, 20)
@@ -38,6 +40,7 @@ FRAME = pd.DataFrame(
 WIDE = make_panel_ar(30, 6, random_state=0)
 LONG = make_panel_ar(30, 6, as_frame=True, random_state=0)
 LONG = LONG.assign(x=np.sin(np.arange(180) ** 2)).drop([5, 12, 40])
+PAIRED = LONG.assign(z=LONG["x"] + np.cos(LONG.index**2), pair=LONG["unit"] // 2)
 YEARS = pd.DataFrame(WIDE, [f"firm {k}" for k in range(30)], range(1990, 1996))
 
 
@@ -116,6 +119,18 @@ def cases():
             ),
             LONG,
         ),
+        "panel clusters": (
+            panel(
+                errors="robust",
+                entity="unit",
+                target="y",
+                endogenous="x",
+                instruments="z",
+                cluster="pair",
+                **shared,
+            ),
+            PAIRED,
+        ),
         "panel": (panel(**shared), YEARS),
         "panel likelihood": (panel(auxiliary="likelihood", **coarse), WIDE),
         "panel long": (
@@ -160,6 +175,53 @@ def cases():
             SERIES,
         ),
     }
+
+
+def system_cases():
+    """The same for the estimators of several series, which have no joint set."""
+    shared = {"test": TEST, "horizon": 2, "random_state": 0}
+    economy = load_us_macro(as_frame=True).frame[:80]
+    economy = economy.assign(
+        z=economy["inflation"].diff() + np.sin(np.arange(80)), w=np.arange(80) == 40
+    )
+    roles = {"instrument": "z", "exog": "w.L0-1", "trend": "ct"}
+    return {
+        "var": (StructuralVAR("aic", **shared), load_us_macro().data),
+        "var instrument": (StructuralVAR(2, **roles, **shared), economy),
+        "projections": (LocalProjections(2, **roles, **shared), economy),
+        "panel projections": (
+            LocalProjections(
+                1,
+                instrument="z",
+                columns=["x", "y"],
+                entity="unit",
+                time_effects=True,
+                cluster="pair",
+                horizon=1,
+            ),
+            PAIRED,
+        ),
+    }
+
+
+def system_results(model):
+    found = {
+        name: getattr(model, name)
+        for name in (
+            "irf_",
+            "cumulative_irf_",
+            "irf_standard_errors_",
+            "shock_sd_",
+            "residuals_",
+            "specification_pvalue_",
+        )
+    }
+    found["table"] = model.irf_frame(model.columns_[0])
+    found["multipliers"] = model.multiplier_frame(model.columns_[1])
+    if isinstance(model, StructuralVAR):
+        found["history"] = model.history_frame()
+        found["forecast"] = model.forecast_interval(1, model.exog and np.zeros(1))
+    return {name: np.asarray(value, dtype=float) for name, value in found.items()}
 
 
 def set_results(region):
@@ -223,6 +285,10 @@ def write():
         "sets": {n: pickle.dumps(fit.confidence_set_, 4) for n, fit in fits.items()},
         "results": {n: results(fits[n], data) for n, (_, data) in cases().items()},
         "others": [(pickle.dumps(item, 4), vars(item)) for item in other_objects(fits)],
+        "systems": {
+            name: (pickle.dumps(model.fit(data), 4), system_results(model))
+            for name, (model, data) in system_cases().items()
+        },
     }
     path = Path(__file__).with_name(f"{__version__}.pickle.xz")
     path.write_bytes(lzma.compress(pickle.dumps(stored, 4)))

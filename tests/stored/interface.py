@@ -16,7 +16,7 @@ from skii.datasets import load_wti, make_arma, make_mar, make_panel_ar
 from skii.model_selection import PowerSearch
 
 PACKAGES = ["", ".auxiliary", ".datasets", ".exceptions", ".model_selection"]
-PACKAGES += [".noncausal", ".panel", ".plot"]
+PACKAGES += [".noncausal", ".panel", ".plot", ".systems"]
 
 
 def arguments(path, function):
@@ -73,6 +73,7 @@ def mean(samples):
 def behaviour():
     """The option strings and the fitted attributes, from one small fit of each estimator."""
     series = make_mar(60, lag=0.3, lead=0.6, df=2, random_state=0)
+    several = make_arma(60, n_series=2, random_state=0).T
     quick = {"test": skii.MonteCarloTest(19, 10), "grid": 0.25, "random_state": 0}
     arma = skii.ARMAIndirectCS((1, 0), **quick)
     for model, data in [
@@ -81,6 +82,8 @@ def behaviour():
         (skii.MixedCausalAR(**quick), series),
         (skii.IndirectCS(noise, mean, **{**quick, "grid": {"a": [0, 1]}}), series),
         (PowerSearch(arma, {"trend": ["c"]}, n_samples=8, random_state=0), series),
+        (skii.StructuralVAR(1), several),
+        (skii.LocalProjections(1), several),
     ]:
         path, fit = type(model).__name__, clone(model).fit(data)
         for name in {*vars(fit), *dir(type(fit))}:
