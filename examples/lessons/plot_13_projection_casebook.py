@@ -31,6 +31,14 @@ def read(name, index_col=(0, 1)):
     return pd.read_csv(path, index_col=index_col) if path.exists() else None
 
 
+def fit(model, frame):
+    with warnings.catch_warnings(record=True) as seen:
+        model.fit(frame)
+    for warning in seen:
+        print(textwrap.fill(f"Warning: {warning.message}", 88))
+    return model
+
+
 def fixed_effects(frame, order, horizon):
     by_unit = frame.groupby(level=0)
     lags = [by_unit.shift(k).add_suffix(f".L{k}") for k in range(1, order + 1)]
@@ -49,10 +57,7 @@ def fixed_effects(frame, order, horizon):
 def study(frame, order, horizon, shown, draws=True):
     entity = frame.index.names[0]
     model = LocalProjections(order, entity=entity, time_effects=True, horizon=horizon)
-    with warnings.catch_warnings(record=True) as seen:
-        model.fit(frame)
-    for warning in seen:
-        print(textwrap.fill(f"Warning: {warning.message}", 88))
+    fit(model, frame)
     shock, response = frame.columns
     table = model.irf_frame(shock, response).loc[response].iloc[:, :3]
     usual = np.array([fixed_effects(frame, order, h) for h in table.index])
@@ -82,7 +87,7 @@ if (table := read("ramey_zubairy2018", 0)) is not None:
             "news": table["news"] / trend.shift(),
         }
     )
-    model = LocalProjections(4, instrument="news", random_state=0).fit(economy)
+    model = fit(LocalProjections(4, instrument="news", random_state=0), economy)
     print(model.multiplier_frame("gdp").loc[[0, 7, 15]].iloc[:, :3].round(2))
 
 # %%

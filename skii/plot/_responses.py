@@ -37,6 +37,10 @@ def _limits(*curves: Any) -> tuple[float, float]:
     return finite.min() - margin, finite.max() + margin
 
 
+def _n_fits(ax: Any) -> int:
+    return sum(line.get_gid() == _ESTIMATE for line in ax.lines)
+
+
 def _alphas(alpha: Any) -> list[float]:
     """One level or several, the widest first."""
     listed = list(alpha) if np.ndim(alpha) else [alpha]
@@ -193,10 +197,11 @@ class ImpulseResponseDisplay(Display):
             ax.set(xlabel="horizon", ylabel=as_text(self.ylabel))
             legend_below(ax)
             return self
-        grid = self._panels(ax, shape[1], shape[2])
+        grid = self._matched(self._panels(ax, shape[1], shape[2]))
         for (row, column), panel in np.ndenumerate(grid):
             self._draw(panel, (row, column), curves)
             if self.titles is not None:
+                panel.set_label(self.titles[row][column])
                 panel.set_title(as_text(self.titles[row][column]), fontsize="medium")
             if panel.get_subplotspec().is_first_col():
                 panel.set_ylabel(as_text(self.ylabel))
@@ -204,6 +209,19 @@ class ImpulseResponseDisplay(Display):
                 panel.set_xlabel("horizon")
         legend_for_all(grid)
         return self
+
+    def _matched(self, grid: Any) -> Any:
+        """If an earlier fit has the same responses in another order, its panel for each."""
+        if self.titles is None or not _n_fits(grid.flat[0]):
+            return grid
+        shown = {panel.get_label(): panel for panel in grid.flat}
+        if set(shown) != set(np.ravel(self.titles)):
+            raise ValueError(
+                f"ax shows {list(shown)}, and this fit has {np.ravel(self.titles).tolist()}. Name "
+                "the same shocks and responses in both."
+            )
+        self.ax_ = np.array([[shown[title] for title in row] for row in self.titles])
+        return self.ax_
 
     def _layers(self) -> list[Layer]:
         """What is shaded, the widest first."""
@@ -229,7 +247,7 @@ class ImpulseResponseDisplay(Display):
 
         layers = [(name, own(ends), style) for name, ends, style in self._layers()]
         widest = layers[0][1]
-        n_earlier = sum(line.get_gid() == _ESTIMATE for line in ax.lines)
+        n_earlier = _n_fits(ax)
         colour, dashes = CYCLE[n_earlier % len(CYCLE)]
         label = self.label or (f"fit {n_earlier + 1}" if n_earlier else "estimate")
         if np.isnan(widest).all():
@@ -286,6 +304,6 @@ def _frame(ax: Any, *curves: Array) -> None:
     low, high = _limits(*curves)
     inset = 0.27 * (high - low)
     shown = [low + inset, high - inset]
-    if any(line.get_gid() == _ESTIMATE for line in ax.lines):
+    if _n_fits(ax):
         shown += ax.get_ylim()
     ax.set_ylim(min(shown), max(shown))

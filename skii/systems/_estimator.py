@@ -89,10 +89,10 @@ class SystemEstimator(ResponseTables[S], Replicated[S]):
 
     @abstractmethod
     def _doubts(self) -> list[str]:
-        """What speaks against the intervals, in words. An empty one says nothing."""
+        """What speaks against the intervals, in words."""
 
     def _check_fit(self) -> None:
-        for doubt in filter(None, self._doubts()):
+        for doubt in self._doubts():
             _warn(doubt, AssumptionWarning)
 
     def _sizes(self) -> dict[str, int]:

@@ -25,7 +25,6 @@ from ._series import score_orders
 from ._series_projections import SeriesProjections
 from ._specification import TRENDS, check_order
 
-_ENOUGH_CLUSTERS = 20
 # A summary shows these horizons, and the last.
 _SHOWN = 0, 1, 2, 4, 8, 12, 20
 
@@ -229,24 +228,9 @@ class LocalProjections(SystemEstimator[ProjectionProblem]):
     def _doubts(self) -> list[str]:
         """Those that are worth a warning. A series' projections forgive missing lags."""
         problem = self._problem
-        if not isinstance(problem, PanelProjections):
-            return []
-        consequence = (
-            "The correction assumes that none are missing, and can then be far off."
-        )
-        doubts = [_report.lag_doubt(self, f"{consequence} Raise order.")]
-        counts = np.min(
-            [*map(problem.clusters_by_horizon, problem.all_curves(IRF))], axis=0
-        )
-        if counts.min() < _ENOUGH_CLUSTERS:
-            first = np.argmax(counts < _ENOUGH_CLUSTERS)
-            kind = "units" if problem.samples[0].clusters is None else "clusters"
-            doubts.append(
-                f"From horizon {first} on, only {counts[first]} {kind} or fewer enter the "
-                f"regressions. The intervals need about {_ENOUGH_CLUSTERS}, and can be too short."
-                + (f" Use horizon={first - 1}." if first else "")
-            )
-        return doubts
+        if isinstance(problem, PanelProjections):
+            return [*filter(None, _report.panel_doubts(self, problem))]
+        return [*filter(None, [_report.event_doubt(self, "periods")])]
 
     def _shown(self) -> dict[str, tuple[Curve, int]]:
         """The rows of a table: the responses to the first shock, at some horizons."""
@@ -274,7 +258,7 @@ class LocalProjections(SystemEstimator[ProjectionProblem]):
         errors = [problem.standard_errors([curve])[0, h] for curve, h in shown]
         columns = {"std. error": np.array(errors)}
         terms = [*TRENDS[options.trend], *problem.samples[0].control_names]
-        doubts = [*filter(None, self._doubts())]
+        doubts = self._doubts()
         if isinstance(problem, PanelProjections):
             usual = np.reshape([problem.fixed_effects(*row) for row in shown], (-1, 2))
             columns.update(zip(("fixed effects", "their error"), usual.T))

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import chdtrc, stdtrit
 
 from .._base._effects import Projection
 from .._base._method import ROBUST, Method
@@ -19,7 +19,7 @@ from ._panel_var import PanelVAR, Regressors
 from ._projections import Effect, ProjectionProblem, Ratios
 from ._regressions import triangle_of
 from ._specification import LEAST_FREE, TRENDS, check_rank, order_scores, trend_terms
-from ._tests import FirstStage, further_lag_pvalues, further_lags
+from ._tests import FirstStage, further_lag_pvalue, further_lags
 from ._within import Within, with_pairs
 
 _METHOD = Method("corrected fixed effects", ROBUST, None, "clustered t", is_exact=False)
@@ -172,6 +172,11 @@ class PanelProjections(ProjectionProblem):
                 f"complete rows with {order} lag(s). The first is {left_out[0]}.",
                 DataWarning,
             )
+        if (count := self.n_clusters(within.rows)) < _LEAST_CLUSTERS:
+            raise ValueError(
+                f"The panel has only {count} independent unit(s) or cluster(s), which give no "
+                "error. Name a finer cluster, or project one unit's series without entity."
+            )
         layout = design.layout(order)
         self.var = PanelVAR(layout, within)
         self.columns = design.columns(order)
@@ -275,16 +280,34 @@ class PanelProjections(ProjectionProblem):
             columns = np.concatenate([own, current[:k], further])
             within = Within(design[columns], rows, self.design.time_effects)
             n_fitted = int(np.sum(within.kept < len(own) + k))
-            if len(within.kept) == n_fitted + len(further):
-                outcome = within.demeaned(design[current[k]])
-                regressors = Regressors(longer.order, columns, k)
-                found = self.var.correct(
-                    within, regressors, outcome, Total(k, IRF), 0, n_fitted
-                )
-                shares = np.array(
-                    [np.bincount(self.groups, row) for row in found.shares[1:]]
-                )
-                (pvalues[place],) = further_lag_pvalues(
-                    [shares[:, shares.any(axis=0)]], counts
-                )
+            outcome = within.demeaned(design[current[k]])
+            regressors = Regressors(longer.order, columns, k)
+            found = self.var.correct(
+                within, regressors, outcome, Total(k, IRF), 0, n_fitted
+            )
+            shares = np.array([np.bincount(self.groups, row) for row in found.shares])
+            # A late 0-1 series has distant lags that are zero, and those were not kept.
+            ends = len(own) + k + layout.n_series * np.array(counts)
+            sizes = np.searchsorted(within.kept, ends) - n_fitted
+            pvalues[place] = further_lag_pvalue(shares[1:, shares.any(axis=0)], sizes)
         return pvalues
+
+    def _surprises(self) -> Array:
+        """What the regressors leave of each shock's series, with a unit sum of squares."""
+        return self.var.within.axes[self.var.layout.n_past :][: len(self.shocks)]
+
+    def shares_of_shocks(self) -> Array:
+        squares = np.sum(self._surprises() ** 2, axis=2)
+        return np.array([np.bincount(self.groups, own) for own in squares])
+
+    def common_pvalues(self) -> Array:
+        """For each shock, that in a period it has no more in common across clusters than chance."""
+        pvalues = []
+        for surprises in self._surprises():
+            sums = np.array(
+                [np.bincount(self.groups, period) for period in surprises.T]
+            )
+            sums = sums[sums.any(axis=1)]
+            statistic = np.sum(sums.sum(axis=1) ** 2 / np.sum(sums**2, axis=1))
+            pvalues.append(chdtrc(len(sums), statistic))
+        return np.array(pvalues)

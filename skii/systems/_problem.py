@@ -10,6 +10,7 @@ from .._base._method import Method
 from .._base._problem import Problem
 from .._base._response_tables import Response, place_of
 from .._typing import Array
+from ..exceptions import AccuracyWarning, _warn
 from ..inference._runner import current_runner, one_blas_thread
 from ..inference._space import Space
 from ._functions import Curve
@@ -31,6 +32,16 @@ class Unrestricted(Space):
 
     def allowed(self, points: Array) -> Array:
         return np.ones(len(points), dtype=bool)
+
+
+def warn_if_infinite(ends: Any) -> None:
+    """For a function that is no ratio, and so has no plainer reason to be unbounded."""
+    if np.isinf(ends).any():
+        _warn(
+            "Some ends are infinite: a few periods with huge shocks decide them, too few to reject "
+            "any value at this level. Use a larger alpha, or give those periods dummies in exog.",
+            AccuracyWarning,
+        )
 
 
 def _solve(ends: Ends, alpha: float, parts: list[str]) -> tuple[Ends, list[Array]]:
@@ -83,6 +94,10 @@ class SystemProblem(Problem[Any], ABC):
     @abstractmethod
     def sizes(self) -> dict[str, int]: ...
 
+    @abstractmethod
+    def shares_of_shocks(self) -> Array:
+        """For each shock, the share in its variance of each independent period or cluster."""
+
     def curve(self, kind: str, shock: Any, response: Any) -> Curve:
         """From the names of the series."""
         if self.is_instrumented and shock in self.series[1:]:
@@ -116,6 +131,8 @@ class SystemProblem(Problem[Any], ABC):
         results = current_runner().map(_solve, list(tasks.values()), sizes)
         for (curve, (*_, left)), (solver, found) in zip(tasks.items(), results):
             self._solvers[curve] = solver
+            if curve.divisor is None:
+                warn_if_infinite(found)
             self._found.update(
                 {(curve, alpha, p): ends for p, ends in zip(left, found)}
             )

@@ -108,6 +108,10 @@ class Regressions:
         fitted = self.triangle[:, self.layout.n_past :].T * self.layout.is_used
         return fitted @ self.inverse.T
 
+    def shares_of_shocks(self, count: int) -> Array:
+        """Of each row, in the sums of squares of the first equations' residuals."""
+        return self.axes[self.layout.n_past :][:count] ** 2
+
     def reduced_residuals(self, n_series: int) -> Array:
         """Of the last series on the controls and the lags alone, shape (n_rows, n_series)."""
         n_past = self.layout.n_past

@@ -159,6 +159,9 @@ class SeriesProjections(ProjectionProblem):
                 used[n_past + 1], used[n_past], used[:n_past]
             )
 
+    def shares_of_shocks(self) -> Array:
+        return self.fit.shares_of_shocks(len(self.shocks))
+
     def sizes(self) -> dict[str, int]:
         return {"n_observations": int(self.is_usable.sum())}
 

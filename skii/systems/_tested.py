@@ -159,6 +159,8 @@ class TestedEnds:
         with np.errstate(all="ignore"):
             extremes = self._extremes()
             radii = self._radii(extremes, critical)
+            # The divisor of a multiplier is 1 on impact.
+            radii[:, lengths(extremes.centre.slopes) == 0] = 0
             heights = extremes(np.nan_to_num(radii, posinf=0)).heights.reshape(2, count)
         return SIDES * np.where(np.isinf(radii) | may_be_zero, np.inf, heights).T
 

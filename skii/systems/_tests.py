@@ -76,13 +76,13 @@ def further_lags(n_series: int, n_independent: int) -> list[int]:
     return [n for n in FURTHER_LAGS if ROWS_FOR_EACH * n * n_series <= n_independent]
 
 
-def further_lag_pvalues(
-    shares: Sequence[Array], counts: Sequence[int], n_fitted: int = 0
-) -> Array:
-    """For each equation's shares in the further lags, with Bonferroni's correction over counts."""
-    last = np.array(counts) * (len(shares[0]) // counts[-1]) - 1
-    least = np.array([_nested_tests(own, n_fitted)[1][last].min() for own in shares])
-    return np.minimum(len(counts) * least, 1)
+def further_lag_pvalue(
+    shares: Array, sizes: Sequence[int] | Array, n_fitted: int = 0
+) -> float:
+    """Of the first rows of one equation's shares, with Bonferroni's correction over ``sizes``."""
+    tested = np.setdiff1d(sizes, [0])
+    pvalues = _nested_tests(shares, n_fitted)[1][tested - 1]
+    return float(np.min(len(tested) * pvalues, initial=1))
 
 
 def _less_fit(rows: Array, axes: Array) -> Array:
@@ -107,7 +107,8 @@ def series_lag_pvalues(fit: Regressions) -> Array:
         _less_fit(further, axes[: n_past + k]) * residuals[k]
         for k in range(layout.n_unlagged, layout.n_series)
     ]
-    return further_lag_pvalues(shares, counts, len(axes) - 1)
+    sizes = n_lagged * np.array(counts)
+    return np.array([further_lag_pvalue(own, sizes, len(axes) - 1) for own in shares])
 
 
 def granger(fit: Regressions, causes: Sequence[int], effect: int) -> GrangerResult:

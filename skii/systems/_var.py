@@ -206,7 +206,11 @@ class StructuralVAR(SeriesHistory, SystemEstimator[VARProblem], Forecaster[VARPr
             "The intervals assume that none are missing, and can then be far off. Raise order, "
             "or use LocalProjections."
         )
-        return [_report.lag_doubt(self, consequence)]
+        doubts = (
+            _report.lag_doubt(self, consequence),
+            _report.event_doubt(self, "periods"),
+        )
+        return [*filter(None, doubts)]
 
     def _results(self) -> Results:
         return Results(self._problem.space.names, self.params_, [], [], self._sizes())
@@ -233,7 +237,7 @@ class StructuralVAR(SeriesHistory, SystemEstimator[VARProblem], Forecaster[VARPr
             notes,
             caption="The reduced form, with conventional robust errors. For intervals that hold "
             "near unit roots, use irf_frame or interval.",
-            is_in_doubt=_report.lacks_lags(self),
+            is_in_doubt=bool(self._doubts()),
         )
 
     def _value(self, func: Any) -> float:

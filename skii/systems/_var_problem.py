@@ -12,7 +12,7 @@ from ..inputs._several import SeveralSeries
 from ._extremes import Extremes
 from ._functions import Coefficient, Curve, Custom, Functions, Totals
 from ._layout import Responses
-from ._problem import SystemProblem
+from ._problem import SystemProblem, warn_if_infinite
 from ._reduced import ReducedForm
 from ._replications import Replications
 from ._series import centres_of, regress
@@ -57,6 +57,9 @@ class VARProblem(SystemProblem):
             self.first_stage = first_stage(
                 self.residuals[seen, 0], instrument[seen], constant
             )
+
+    def shares_of_shocks(self) -> Array:
+        return self.fit.shares_of_shocks(len(self.shocks))
 
     def sizes(self) -> dict[str, int]:
         return {"n_observations": self.fit.n_rows}
@@ -104,4 +107,7 @@ class VARProblem(SystemProblem):
                 "func does not change with the coefficients near their estimate, as the place of "
                 "a peak or a response that the ordering fixes does not. Give a smooth function."
             )
-        return TestedEnds(self.replications, function).intervals(alpha)[0]
+        (ends,) = TestedEnds(self.replications, function).intervals(alpha)
+        if function.divisors is None:
+            warn_if_infinite(ends)
+        return ends

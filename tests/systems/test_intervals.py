@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from skii import LocalProjections, MonteCarloTest, StructuralVAR
+from skii.exceptions import AccuracyWarning, AssumptionWarning
 from skii.systems._extremes import Extremes
 from skii.systems._functions import Curve, Totals
 from skii.systems._tested import _ratios
@@ -152,6 +153,9 @@ def test_what_the_identification_fixes_has_no_error(kind):
         == model.irf_frame("y", "x").to_numpy()[:, 3:].tolist()
     )
     assert model.multiplier_frame("x").eq(1).all(axis=None)
+    assert model.interval("y~x.multiplier.0") == pytest.approx(
+        model.interval("y~x.irf.0")
+    )
     ratio = model.cumulative_irf_[:, 1, 0] / model.cumulative_irf_[:, 0, 0]
     assert model.multiplier_frame("y").estimate.to_numpy() == pytest.approx(ratio)
 
@@ -192,6 +196,23 @@ def test_an_irrelevant_instrument_bounds_nothing(kind):
     assert "The instrument is weak" in model.summary()
     with pytest.raises(ValueError, match="only the shock of the first series"):
         model.irf_frame("y")
+
+
+@both
+@pytest.mark.parametrize("instrument", [None, "event"])
+def test_a_shock_that_came_once_is_warned_of(kind, instrument):
+    frame = MACRO.assign(event=MACRO.index == "1990-01-01")[["event", "t_bill"]]
+    with pytest.warns(
+        AssumptionWarning, match=r"'event' come from a few periods: as good as 1\."
+    ):
+        model = kind(4, instrument=instrument, **QUICK).fit(frame)
+    assert "in doubt" in model.summary()
+
+
+def test_an_end_that_a_few_periods_leave_open_is_explained():
+    model = StructuralVAR(4, **QUICK).fit(MACRO["t_bill"])
+    with pytest.warns(AccuracyWarning, match="a few periods.*dummies"):
+        assert np.isinf(model.interval("irf.2", alpha=1e-4)).any()
 
 
 def test_three_ways_to_name_one_quantity_agree():

@@ -1,6 +1,7 @@
 """Local projections of panels."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -150,6 +151,31 @@ def test_a_missed_hump_and_few_units_are_warned_of():
         projections().fit(FRAME[(FRAME.unit < 10) | (FRAME.period < 5)])
 
 
+@pytest.mark.parametrize(
+    ("x", "message"),
+    [
+        (
+            (FRAME.unit == 7) & (FRAME.period > 4),
+            "'x' come from a few units: as good as 1.0",
+        ),
+        (np.sin(FRAME.period**2), "units share the shocks of 'x'.*average the units"),
+    ],
+)
+def test_a_shock_of_one_unit_or_of_all_is_warned_of(x, message):
+    frame = FRAME.assign(x=x, y=FRAME.x)
+    with pytest.warns(AssumptionWarning) as seen:
+        projections().fit(frame)
+    assert any(re.search(message, str(warning.message)) for warning in seen)
+
+
+@ignore_skii_warnings
+def test_a_late_policy_leaves_the_test_of_lags_working():
+    frame = FRAME.assign(x=FRAME.period >= 6 + FRAME.unit % 6, y=FRAME.x)
+    assert 0.05 < projections(horizon=1).fit(frame).specification_pvalue_ <= 1
+    frame["y"] += frame.groupby("unit").y.shift(2)
+    assert projections(horizon=1).fit(frame).specification_pvalue_ < 0.02
+
+
 @ignore_skii_warnings
 def test_a_criterion_finds_the_lags_of_a_long_panel():
     assert projections("bic").fit(panel(30, 60, late=0.5)).order_ == 3
@@ -182,7 +208,11 @@ def test_the_default_horizon_goes_as_far_as_the_data():
             {"cluster": "group"},
             "Unit 0 is in two clusters",
         ),
-        ({"group": FRAME.unit // 30}, {"cluster": "group"}, "2 independent"),
+        (
+            {"group": FRAME.unit // 30},
+            {"cluster": "group"},
+            "only 2 independent.*finer cluster",
+        ),
         ({}, {"trend": "n"}, "trend='c'"),
     ],
 )

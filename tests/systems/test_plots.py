@@ -58,3 +58,14 @@ def test_forecasts_and_residuals_are_of_the_named_series(model):
     assert display.intervals[0.95] == pytest.approx(model.forecast_interval(3)[:, 1])
     residuals = ResidualDisplay.from_estimator(model, response="y").residuals
     assert np.corrcoef(residuals, model.residuals_[:, 1])[0, 1] == pytest.approx(1)
+
+
+def test_a_second_fit_finds_its_panels_by_name(model):
+    grid = ImpulseResponseDisplay.from_estimator(model, shock="x").ax_
+    other = StructuralVAR(1, columns=["y", "x"], **QUICK).fit(FRAME)
+    ImpulseResponseDisplay.from_estimator(other, shock="x", label="other", ax=grid)
+    (line,) = (line for line in grid[1, 0].lines if line.get_label() == "other")
+    assert grid[1, 0].get_title() == "x → y"
+    assert line.get_ydata() == pytest.approx(other.irf_[:, 0, 1])
+    with pytest.raises(ValueError, match="same shocks and responses"):
+        ImpulseResponseDisplay.from_estimator(other, shock="y", ax=grid)
