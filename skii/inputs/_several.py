@@ -70,6 +70,7 @@ def find_roles(
     if columns is None:
         free = [name for name in table.columns if name not in (*used, *others)]
         series = [name for name in free if table.holds_data(name)]
+        _warn_of_empty(table, free)
     named = [*taken, *outside, *series, *others]
     if twice := [name for name in named if named.count(name) > 1]:
         raise ValueError(
@@ -88,6 +89,17 @@ def find_roles(
         elif not looks_numeric(table[name]):
             raise ValueError(f"{table.describe(name)} holds no numbers. Leave it out.")
     return Roles(clock, series, outside[0] if outside else None, controls)
+
+
+def _warn_of_empty(table: Table, names: Sequence[Hashable]) -> None:
+    """A column without a name comes from a comma that ends each row."""
+    for name in names:
+        if missing_mask(table[name]).all() and not str(name).startswith("Unnamed: "):
+            _warn(
+                f"{table.describe(name)} has no values, and is left out of the system. Fill it, "
+                "or name the series with columns=.",
+                DataWarning,
+            )
 
 
 @dataclass(frozen=True, kw_only=True)

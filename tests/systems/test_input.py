@@ -118,7 +118,9 @@ def test_twelve_series_with_thirteen_lags():
 
 
 @both
-def test_a_skipped_period_is_warned_of(kind):
+def test_a_skipped_period_and_an_empty_column_are_warned_of(kind):
+    with pytest.warns(DataWarning, match="'lost' has no values"):
+        kind(4, **QUICK).fit(MACRO.assign(lost=np.nan))
     with pytest.warns(DataWarning, match="skips 1 period.*dummy"):
         kind(4, **QUICK).fit(MACRO[ROWS != 90])
 
