@@ -20,14 +20,13 @@ HORIZONS = [0, 2, 6, 12, 24, 36]
 N_DROPPED = 20
 
 
-def outcome(model, table, truth, horizons, **peers):
+def outcome(table, truth, horizons, **peers):
     ends = {"skii": table[["lower", "upper"]].to_numpy()[horizons], **peers}
     band = table[["band_lower", "band_upper"]].to_numpy()
     return {
         "covered": {name: covers(own, truth[horizons]) for name, own in ends.items()},
         "lengths": {name: np.diff(own)[:, 0] for name, own in ends.items()},
         "band": covers(band, truth[: len(band)]).all(),
-        "warned": model.specification_pvalue_ <= 0.02,
     }
 
 
@@ -57,7 +56,7 @@ def series_cell(name, shocks, n_samples):
                 usual.irfs[horizons, -1, 0], usual.stderr[horizons, -1, 0]
             )
         table = model.irf_frame(0, model.columns_[-1])
-        rows.append(outcome(model, table, system.truth(), horizons, **peers))
+        rows.append(outcome(table, system.truth(), horizons, **peers))
     return {"design": name, "shocks": shocks, **tally(rows, [1, 3, -1])}
 
 
@@ -185,7 +184,8 @@ def panel_cell(name, n_samples):
         frame = panel.sample(rng)
         peers = {} if panel.relevance else {"peer": fixed_effects(frame, panel)}
         table = model.fit(frame).irf_frame("x", "y")
-        rows.append(outcome(model, table, panel.truth(), panel.horizons, **peers))
+        found = outcome(table, panel.truth(), panel.horizons, **peers)
+        rows.append(found | {"warned": model.specification_pvalue_ <= 0.02})
     return {"design": name, **tally(rows, [0, -1])}
 
 

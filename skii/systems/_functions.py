@@ -119,9 +119,8 @@ class Totals(Functions):
             # An impact is the same function at every horizon.
             own = np.zeros(1, int) if curve.divisor.kind == "impact" else horizons
             self.divisors = Totals(layout, below, own, estimate)
-            self._below = curve.divisor.weights(layout.n_series, self._horizon)[
-                horizons
-            ]
+            weights = curve.divisor.weights(layout.n_series, self._horizon)
+            self._below = weights[horizons]
             at_estimate = Responses(layout, estimate[None], self._shock, self._horizon)
             self._signs = np.sign(_sums(at_estimate, self._below))
 
@@ -180,12 +179,16 @@ class Custom(Functions):
             self._sign = np.sign(layout.impact(estimate[None])[0, 1, 0])
 
     def _value(self, responses: Array) -> float:
-        if self.divisors is None:
-            return float(self._func(responses.copy()))
-        impact = responses[0, 1, 0]
-        if impact * self._sign <= 0:
+        """NaN where there is none: a search tries remote points, where the function may fail."""
+        impact = 1.0
+        if self.divisors is not None:
+            impact = responses[0, 1, 0]
+            if impact * self._sign <= 0:
+                return np.nan
+        try:
+            return float(self._func(responses[:, self.layout.n_unlagged :] / impact))
+        except (ArithmeticError, ValueError):
             return np.nan
-        return float(self._func(responses[:, 1:] / impact))
 
     def evaluate(self, points: Array, chosen: Array) -> tuple[Array, Array]:
         responses = Responses(self.layout, points, self._shocks, self._horizon)

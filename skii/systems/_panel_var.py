@@ -66,14 +66,11 @@ class PanelVAR:
         self.coordinates = self._iterate()
         self.residuals = self._residuals(self.coordinates)
         self.variances = self._variances(self.residuals)
-        self._steps = (
-            _STEP
-            * np.broadcast_to(self._deviations, layout.is_used.shape)[layout.is_used]
-        )
+        self._steps = _STEP * np.repeat(self._deviations, layout.is_used.sum(axis=1))
         #: Shape (n_shocks, n_series, n_rows).
         (self.responses,) = self._responses(self.coordinates[None])
-        #: Their derivatives, with the used coordinates along a first axis.
         changes = self._responses(self._around(self.coordinates)) - self.responses
+        #: Their derivatives, with the used coordinates along a first axis.
         self._slopes = changes / self._steps[:, None, None, None]
         self._shares = self._unit_shares()
 
@@ -110,9 +107,8 @@ class PanelVAR:
         variances = self._variances(self._residuals(coordinates))
         pulls = within.slope_before(variances * within.mask / within.counts)
         of_axes = self._of_axes(self._responses(coordinates[None])[0])
-        return (
-            self._fitted + np.einsum("kcs,ks->kc", of_axes, pulls)
-        ) * self.layout.is_used
+        bias = np.einsum("kcs,ks->kc", of_axes, pulls)
+        return (self._fitted + bias) * self.layout.is_used
 
     def _iterate(self) -> Array:
         """Where there is no root, the steps shrink and then grow. It stops at the least."""
@@ -137,14 +133,12 @@ class PanelVAR:
         is_used = self.layout.is_used
         weights = self.variances * within.mask / within.counts
         moments = np.einsum("cit,kit->kci", within.axes, self.residuals)
-        for own, weight, of_axes in zip(
-            moments, weights, self._of_axes(self.responses)
-        ):
+        responses = self._of_axes(self.responses)
+        for own, weight, of_axes in zip(moments, weights, responses):
             own += [np.sum(weight * within.before(axis), axis=1) for axis in of_axes]
         moments = moments[is_used]
-        moments -= (
-            moments.sum(axis=1, keepdims=True) * within.units / within.units.sum()
-        )
+        # Without a root they do not sum to zero.
+        moments -= np.outer(moments.sum(axis=1), within.units / within.units.sum())
         shares = self._solve(self.coordinates, moments)
         correction = (self.coordinates - self._fitted)[is_used]
         along = correction / self._steps**2 @ shares
@@ -165,9 +159,8 @@ class PanelVAR:
         """The gradient of ``sum(weights * variances)``."""
         pooled = np.sum(weights * self._pooled, axis=-1, keepdims=True)
         pushes = -2 * self.residuals * (weights * self._own + pooled)
-        return np.tensordot(pushes, self.within.axes, ((1, 2), (1, 2)))[
-            self.layout.is_used
-        ]
+        slopes = np.tensordot(pushes, self.within.axes, ((1, 2), (1, 2)))
+        return slopes[self.layout.is_used]
 
     def _of_error(
         self, responses: Array, total: Total, horizon: int, n_held: int
@@ -178,9 +171,8 @@ class PanelVAR:
         """
         own = responses[..., total.series, :]
         errors = np.zeros(own.shape)
-        errors[..., : horizon + 1] = own[..., : horizon + 1] @ hankel(
-            total.steps(horizon)
-        )
+        span = slice(horizon + 1)
+        errors[..., span] = own[..., span] @ hankel(total.steps(horizon))
         errors[..., :n_held, 0] = 0
         return errors
 
@@ -200,10 +192,9 @@ class PanelVAR:
         columns = regressors.columns[within.kept]
         turned = np.zeros((len(columns), regressors.columns.max() + 1))
         turned[:, columns] = within.inverse.T
-        of_error = self._of_error(self.responses, total, horizon, regressors.n_held)
-        of_error_slopes = self._of_error(
-            self._slopes, total, horizon, regressors.n_held
-        )
+        n_held = regressors.n_held
+        of_error = self._of_error(self.responses, total, horizon, n_held)
+        of_error_slopes = self._of_error(self._slopes, total, horizon, n_held)
         sums = within.after(of_error) / within.counts
         pulls = within.slope_before(self.variances * sums)
 
@@ -212,12 +203,10 @@ class PanelVAR:
             return turned[chosen] @ design[..., : turned.shape[1], :]
 
         own = of_axes(self.responses, slice(None))
-        coefficients = np.tensordot(within.axes, outcome, 2) + np.einsum(
-            "kcs,ks->c", own, pulls
-        )
-        residuals = outcome - np.tensordot(
-            coefficients[:n_fitted], within.axes[:n_fitted], 1
-        )
+        bias = np.einsum("kcs,ks->c", own, pulls)
+        coefficients = np.tensordot(within.axes, outcome, 2) + bias
+        fitted = slice(n_fitted)
+        residuals = outcome - np.tensordot(coefficients[fitted], within.axes[fitted], 1)
         chosen = slice(n_fitted - 1, None)
         shares = np.einsum("cit,it->ci", within.axes[chosen], residuals)
         slopes = np.einsum("qkcs,ks->cq", of_axes(self._slopes, chosen), pulls)
@@ -225,6 +214,7 @@ class PanelVAR:
             before = within.before(axis)
             share += np.einsum("kit,kit,kit->i", self.variances, before, sums)
             pushes = within.slope_after(self.variances * before / within.counts)
+            # The VAR moves the correction through A, as above, and through B and v.
             slope += np.tensordot(of_error_slopes, pushes, 2)
             slope += self._variance_slopes(before * sums)
         return Corrected(coefficients, shares + slopes @ self._shares)

@@ -83,10 +83,9 @@ class ReducedForm:
         predictions = np.full(values.shape, np.nan)
         if values.shape[1] > self.layout.order:
             centres = self.centres[:, None]
-            design = self.layout.design(values - centres, controls)[
-                : self.layout.n_past
-            ]
-            predictions[:, self.layout.order :] = self.centred @ design + centres
+            design = self.layout.design(values - centres, controls)
+            expected = self.centred @ design[: self.layout.n_past]
+            predictions[:, self.layout.order :] = expected + centres
         return predictions
 
     def forecast(self, controls: Array) -> Array:
@@ -119,9 +118,8 @@ class ReducedForm:
             impact * shock_deviations(impact, self.covariance), horizon + 1
         )
         every = self._responses(np.linalg.cholesky(self.covariance), horizon + 1)
-        return np.cumsum(own**2, axis=0) / np.sum(
-            every**2, axis=2, keepdims=True
-        ).cumsum(axis=0)
+        totals = np.sum(every**2, axis=2, keepdims=True)
+        return np.cumsum(own**2, axis=0) / totals.cumsum(axis=0)
 
     def history(self, impact: Array) -> Array:
         """Shape (n_rows, n_series, n_shocks + 2): each shock's part, any others', and the rest."""

@@ -16,18 +16,16 @@ from .._profile._profile import sup_t_level
 from .._typing import Array
 from ._extremes import SIDES, Ascents, Extremes, lengths
 from ._functions import Functions
-from ._regressions import equation_stretches, orthonormalise, triangle_of
+from ._regressions import Regressions, equation_stretches, orthonormalise, triangle_of
 from ._replications import Replications, between_knots, knots_of
 
 # An end that passes its test at the last of these is infinite.
 _RADII = np.array([0.0, 2.0, 4.0, 6.0, 9.0, 14.0, 20.0])
+_UNCALIBRATED = np.array([[0.0], [0.0], [0.0], [1.0]])
 
 
-def _ratios(
-    replications: Replications, values: Array, shocks: Array, gradients: Array
-) -> Array:
+def _ratios(fit: Regressions, values: Array, shocks: Array, gradients: Array) -> Array:
     """The t-ratios of some linear functions in some replications, shape (n, n_functions)."""
-    fit = replications.regressions
     layout = fit.layout
     axes = layout.design(values, fit.controls)
     factors = orthonormalise(axes)
@@ -39,10 +37,8 @@ def _ratios(
     errors = np.einsum("bfkt,bkt->bf", weights, shocks)
     # Least squares under the tested value moves each equation by its part in the variance.
     variances = np.mean(residuals**2, axis=2)
-    parts = (
-        variances[:, None]
-        / np.einsum("bfkc,bfkc,bk->bf", turned, turned, variances)[..., None]
-    )
+    totals = np.einsum("bfkc,bfkc,bk->bf", turned, turned, variances)
+    parts = variances[:, None] / totals[..., None]
     restricted = residuals[:, None] + (errors[..., None] * parts)[..., None] * weights
     shares = weights * restricted * equation_stretches(axes, layout.n_past)[:, None]
     return errors / np.sqrt(np.einsum("bfkt,bfkt->bf", shares, shares))
@@ -54,9 +50,8 @@ class TestedEnds:
     def __init__(self, replications: Replications, functions: Functions) -> None:
         self.replications = replications
         self.functions = functions
-        self.divisors = functions.divisors and TestedEnds(
-            replications, functions.divisors
-        )
+        below = functions.divisors
+        self.divisors = None if below is None else TestedEnds(replications, below)
         #: For each side, a rung for each radius so far. Its rows are the radius, the size of the
         #: t-ratio, and the mean and the deviation of the replications' ratios.
         self._rungs: list[list[Array]] = [[], []]
@@ -86,15 +81,10 @@ class TestedEnds:
         # At radius zero all the rows share one point.
         n_points = len(gradients) if found.radii.any() else 1
         groups = gradients.reshape(n_points, -1, *gradients.shape[1:])
-        for batches, own in zip(
-            self.replications.at(found.coordinates[:n_points]), groups
-        ):
-            ratios = np.vstack(
-                [_ratios(self.replications, *batch, own) for batch in batches]
-            )
-            yield from np.column_stack(
-                [ratios.mean(axis=0), ratios.std(axis=0, ddof=1)]
-            )
+        replications = self.replications.at(found.coordinates[:n_points])
+        for batches, own in zip(replications, groups):
+            ratios = np.vstack([_ratios(fit, *batch, own) for batch in batches])
+            yield from np.transpose([ratios.mean(axis=0), ratios.std(axis=0, ddof=1)])
 
     def _add_rung(self, extremes: Extremes, rung: int, sides: list[int]) -> None:
         count = self.functions.count
@@ -107,11 +97,7 @@ class TestedEnds:
         for side, own in zip(sides, moments):
             new = np.vstack([observed[:, side], between_knots(own.T, count)])
             # Where the replications of an explosive point have no digits left, step back.
-            old = (
-                self._rungs[side][-1]
-                if rung
-                else np.array([[0.0], [0.0], [0.0], [1.0]])
-            )
+            old = self._rungs[side][-1] if rung else _UNCALIBRATED
             self._rungs[side].append(np.where(np.isfinite(new), new, old))
 
     def _ladder(self, side: int) -> tuple[Array, Array]:
@@ -136,11 +122,9 @@ class TestedEnds:
             ]
             if sides:
                 self._add_rung(extremes, rung, sides)
+        ladders = zip(*self._ladder(0)), zip(*self._ladder(1))
         return np.array(
-            [
-                [_crossing(*own, critical) for own in zip(*self._ladder(side))]
-                for side in (0, 1)
-            ]
+            [[_crossing(*own, critical) for own in side] for side in ladders]
         )
 
     def _ends(self, critical: float) -> Array:

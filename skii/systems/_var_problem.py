@@ -67,10 +67,9 @@ class VARProblem(SystemProblem):
     @cached_property
     def _responses(self) -> Array:
         """Those of the recursive system, shape (horizon + 1, n_series, n_shocks)."""
+        fit = self.fit
         shocks = slice(len(self.shocks))
-        return Responses(
-            self.fit.layout, self.fit.estimate[None], shocks, self.horizon
-        ).values[0]
+        return Responses(fit.layout, fit.estimate[None], shocks, self.horizon).values[0]
 
     def estimates(self, curves: Sequence[Curve]) -> Array:
         return np.array([curve.read(self._responses) for curve in curves])
@@ -108,6 +107,6 @@ class VARProblem(SystemProblem):
                 "a peak or a response that the ordering fixes does not. Give a smooth function."
             )
         (ends,) = TestedEnds(self.replications, function).intervals(alpha)
-        if function.divisors is None:
+        if isinstance(function, Coefficient):
             warn_if_infinite(ends)
         return ends

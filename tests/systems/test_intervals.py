@@ -1,5 +1,7 @@
 """The mechanism behind a VAR's intervals, and what holds for those of both estimators."""
 
+import math
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -111,9 +113,7 @@ def test_replications_and_their_ratios_equal_a_plain_loop():
     expected = errors.sum() / np.sqrt(
         np.sum((weights * restricted) ** 2 / (1 - leverages))
     )
-    assert _ratios(replications, values, shocks, gradient[None])[0, 0] == pytest.approx(
-        expected
-    )
+    assert _ratios(fit, values, shocks, gradient[None])[0, 0] == pytest.approx(expected)
 
 
 @both
@@ -222,6 +222,11 @@ def test_three_ways_to_name_one_quantity_agree():
     assert model.interval(lambda irf: irf[1, 1, 2]) == pytest.approx(ends, rel=0.01)
     assert np.log(model.interval(lambda irf: np.exp(irf[1, 1, 2]))) == pytest.approx(
         ends, rel=0.01
+    )
+    assert ends[0] < 0 < ends[1]
+    assert (
+        model.interval(lambda irf: math.log(irf[1, 1, 2] / model.irf_[1, 1, 2]))[0]
+        == -np.inf
     )
     low, high = model.interval("t_bill~const")
     assert low < model.params_[14] < high
