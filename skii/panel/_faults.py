@@ -18,7 +18,7 @@ from ._problem import PanelProblem
 
 _VARIANCE_LEVEL = 0.01
 _FALSE_ALARMS = 3 * LEVEL
-_FEWEST_UNITS = 20
+FEWEST_UNITS = 20
 _SHOWN = {
     "serial": "serial correlation",
     "shift": "variances that move over periods",
@@ -114,10 +114,10 @@ def faults_of(estimator: LagEstimator[PanelProblem], findings: Findings) -> list
         )
         faults.append(Fault("scales", words))
     clusters = design.clusters
-    if problem.method.is_robust and clusters.count < _FEWEST_UNITS:
+    if problem.method.is_robust and clusters.count < FEWEST_UNITS:
         words = (
             f"{clusters.count} {clusters.noun} are too few for sign flips, which need "
-            f"{_FEWEST_UNITS}."
+            f"{FEWEST_UNITS}."
         )
         faults.append(Fault("few", words))
     return faults

@@ -12,12 +12,14 @@ import numpy as np
 
 from ..inputs._lags import Term, lags_of
 from ..inputs._panel import Panel
-from ._faults import REJECTIONS, Fault
+from ._faults import FEWEST_UNITS, REJECTIONS, Fault
 from ._method import MAX_ORDER
 from ._problem import PanelProblem
 from ._statistics._instruments import shifted
 
 _MOST_TRIALS = 12
+# Common shocks can look like any other fault. Period effects are tried at this p-value.
+_HINT = 0.05
 _IN_CHANGES = "the changes of the variables in place of their levels"
 _ROBUST = {"errors": "robust", "auxiliary": "auto", "initial": "stationary"}
 
@@ -105,7 +107,7 @@ def _suggestions(trial: Trial, problem: PanelProblem, fault: str) -> Iterator[Tr
         yield _with_lag(trial, problem.exogeneity.lags.column)
     if fault in ("system", "hansen") and _is(trial.options["moments"], "system"):
         yield trial.given(moments="difference")
-    if fault in ("common", "serial", "hansen", "remote", *REJECTIONS):
+    if fault == "common" or problem.checks(problem.best_fit).common <= _HINT:
         yield trial.given(time_effects=True)
     if fault in REJECTIONS and not problem.design.free_start:
         yield trial.given(initial="free")
@@ -115,7 +117,13 @@ def _suggestions(trial: Trial, problem: PanelProblem, fault: str) -> Iterator[Tr
         lagging = [name for name, role in feedback.items() if role == "predetermined"]
         yield _with_role(trial, lagging, "endogenous")
     if fault in ("serial", "hansen", "remote", *REJECTIONS):
-        for order in range(problem.design.order + 1, MAX_ORDER + 1):
+        orders = range(problem.design.order + 1, MAX_ORDER + 1)
+        # Under a stated law, the set of several lags takes a long search.
+        if problem.method.is_robust or problem.design.n_units >= FEWEST_UNITS:
+            trial = trial.robust()
+        else:
+            orders = orders[:1]
+        for order in orders:
             yield trial.given(order=order)
         yield _in_changes(trial)
 

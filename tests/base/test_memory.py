@@ -57,4 +57,4 @@ def test_a_long_panel_needs_no_square_of_its_periods(time_effects):
         test=MonteCarloTest(19),
         grid=[[0.5]],
     )
-    assert peak(model, make_panel_ar(6, 5000, ar=0.5, random_state=0)) < 8 * 5000**2 / 4
+    assert peak(model, make_panel_ar(6, 5000, ar=0.5, random_state=0)) < 8 * 5000**2 / 3

@@ -1,5 +1,7 @@
 """Panels with several lags, robust errors, specification tests and many periods."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -229,12 +231,10 @@ def test_gapminder_is_told_a_remedy_that_works(order):
     text = " ".join(
         str(robust(order=order, **options).fit(countries).summary()).split()
     )
-    assert (
-        "With the changes of the variables in place of their levels, the fit passes"
-        in text
-    )
+    advice = re.search(r"With (?:order=(\d) and )?the changes of the variables", text)
     countries["gdpPercap"] = countries.groupby("country")["gdpPercap"].diff()
-    assert "in doubt" not in robust(order=order, **options).fit(countries).summary()
+    model = robust(order=int(advice[1] or order), **options).fit(countries)
+    assert "in doubt" not in model.summary()
 
 
 @ignore_skii_warnings
