@@ -1,4 +1,4 @@
-"""Print every speed and memory figure that the manual quotes. It takes about ten minutes.
+"""Print every speed and memory figure that the manual quotes. It takes a quarter of an hour.
 
     python examples/benchmarks/run.py [table ...]
 
@@ -365,7 +365,12 @@ def regressors():
 
 
 def _table(model, data, *names):
-    return lambda: fit(model, data).irf_frame(*names)
+    def job():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            model.fit(data).irf_frame(*names)
+
+    return job
 
 
 def _projected_panel(n_units):

@@ -132,7 +132,7 @@ class Runner:
         left = seconds / max(n_points, 1) * self._n_left
         if seconds > _SLOW / 100 and left > max(_SLOW - spent, _SLOW / 2):
             news = f"This will take roughly {left:.0f} more seconds."
-            remedies = ["a coarser grid or fewer replications"]
+            remedies = ["fewer replications, a coarser grid if the model has one"]
         elif self._steady > _SLOW:
             # A descent or an ascent does not know how far it has to go.
             news = f"This has taken {spent:.0f} seconds, and is not done."

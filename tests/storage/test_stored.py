@@ -81,11 +81,11 @@ def test_a_stored_fit_gives_its_results_and_can_be_stored_again(release, name):
     )
     for model in (fit, pickle.loads(pickle.dumps(fit))):
         now = results(model, CASES[name][1])
-        if name in CORRECTED:
+        if name in CORRECTED and release < "0.3":
             ends = then["forecast_interval"]
             assert now["forecast_interval"] == pytest.approx(ends, rel=CORRECTED[name])
             now["forecast_interval"] = ends
-        if name == "panel long":
+        if name == "panel long" and release < "0.4":
             # Fitted periods now get their effects, which can only predict better.
             actual = CASES[name][1][model.target].to_numpy()
             new, old = (np.nanmean((actual - r["predict"]) ** 2) for r in (now, then))
