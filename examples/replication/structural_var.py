@@ -1,6 +1,6 @@
 """Coverage of StructuralVAR, beside the delta method and the corrected bootstrap.
 
-Each cell has 300 samples, and each end 99 replications. It takes about 25 minutes on two cores.
+Each cell has 300 samples, and each end 99 replications. It takes about half an hour on two cores.
 """
 
 import numpy as np
