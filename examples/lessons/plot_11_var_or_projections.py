@@ -68,7 +68,7 @@ def respond(shocks):
 
 
 truth = respond(np.eye(15, 1) * [1, 0])[:, 1]
-overlay(respond(shocks), 2, 14, truth, shock=0, response=1)
+fits = overlay(respond(shocks), 2, 14, truth, shock=0, response=1)
 
 # %%
 # The VAR cannot see the second hump, and its intervals shrink around a wrong answer. It warns, but
@@ -92,7 +92,7 @@ overlay(respond(shocks), 2, 14, truth, shock=0, response=1)
 # Solutions
 # ---------
 # **1.** It finds the hump, and the warning goes.
-overlay(respond(shocks), 6, 14, truth, shock=0, response=1)
+fits = overlay(respond(shocks), 6, 14, truth, shock=0, response=1)
 
 # %%
 # **2.** The lengths, for the VAR and then for the projections:

@@ -147,7 +147,7 @@ if (table := read("kanzig2021_oil_news")) is not None:
 # Returns and the dividend yield
 # ------------------------------
 # Does a high yield foretell high returns? The yield is all but a random walk, and its shocks are
-# nearly the opposite of the returns'. That biases the slope upward (Stambaugh 1999). The data are
+# nearly the opposite of the returns'. That biases the slope upward. The data are
 # Welch and Goyal's, monthly from 1952 to 2022.
 if (table := read("welch_goyal_monthly")) is not None:
     table = table.loc["1952":].set_axis(["yield", "return"], axis=1)

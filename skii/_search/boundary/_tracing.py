@@ -9,7 +9,12 @@ their simulation. After a coarse scan, each round tests one batch of points.
    piece of the set that is thinner than the scan.
 3. The lines' lowest points form one more line, *across* them. The same two steps on it find the
    set's *tips*, where it ends in x.
-4. New lines go where the outline bends, or where an impulse-response band could still widen.
+4. New lines go where the outline bends, or where an impulse-response band could still widen. A
+   simulated critical value is ragged, so a gap between two points that were only just rejected is
+   also halved, if a small piece there would widen a band.
+
+It stops when no band promises to widen by about 1%, so the number of points does not grow as the
+set gets thinner. Under a distance, shrinking grids then close in on the least rejected point.
 
 It stops when no band promises to widen by about 1%. The number of points does not grow as the set
 gets thinner. ``_bracketing`` has steps 1 and 2, ``_refinement`` steps 3 and 4, and ``_lines`` the

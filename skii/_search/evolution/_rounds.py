@@ -1,15 +1,7 @@
 """The search above two parameters: evaluate, approximate, maximise.
 
-An end of a band is the largest value of a function over the points that the test keeps. After the
-E-A-M algorithm of Kaido, Molinari and Stoye (2019), each round
-
-- *approximates* the critical value from the tests so far, by kriging,
-- *maximises* the expected improvement of many ends: how far a point lies past one, times the
-  chance that the test keeps it (Schonlau, Welch and Jones 1998), and
-- *evaluates* the real test at the most promising maxima.
-
-The starts come from a population that spreads over the set. Where the data's statistic costs as
-much as a test, nothing is approximated, and every point that is tried is tested.
+The package's docstring has the steps. They follow Kaido, Molinari and Stoye (2019), and the
+expected improvement is that of Schonlau, Welch and Jones (1998).
 """
 
 from dataclasses import dataclass
