@@ -149,15 +149,14 @@ class Forecaster(Estimator[P]):
         # The interval has given any warnings.
         with _quiet():
             forecast = self.forecast(steps, exog, **start)
-        centre, ends = self._as_fans(forecast, ends)
-        lower, upper = ends.reshape(-1, 2).T
-        columns = {"forecast": centre.ravel(), "lower": lower, "upper": upper}
+        parts = {"forecast": forecast, "lower": ends[..., 0], "upper": ends[..., 1]}
+        columns = {k: self._steps_last(own, steps).ravel() for k, own in parts.items()}
         labels, formats = sample.following(steps)
         return labelled_frame(sample.library, labels, columns, formats)
 
-    def _as_fans(self, forecast: Any, ends: Array) -> tuple[Array, Array]:
-        """Both as arrays in which any units or series come before the steps."""
-        return np.asarray(forecast)[..., -ends.shape[-2] :].astype(float), ends
+    def _steps_last(self, values: Any, steps: int) -> Array:
+        """From the layout of a forecast to an array in which any units or series come first."""
+        return np.asarray(values)[..., -steps:].astype(float)
 
     def _interval_level(self, alpha: float | None) -> float:
         check_is_fitted(self)
@@ -169,6 +168,6 @@ def past_of(estimator: Forecaster, history: Any = None) -> Any:
     return estimator._past(history)
 
 
-def fans_of(estimator: Forecaster, forecast: Any, ends: Array) -> tuple[Array, Array]:
-    """A fit's forecasts and their intervals, with any units or series along the first axis."""
-    return estimator._as_fans(forecast, ends)
+def steps_last(estimator: Forecaster, values: Any, steps: int) -> Array:
+    """A fit's forecasts, or one end of their intervals, with a row for any unit or series."""
+    return estimator._steps_last(values, steps)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base._estimator import final_estimator
-from .._base._forecasts import Forecaster, fans_of, past_of
+from .._base._forecasts import Forecaster, past_of, steps_last
 from .._base._response_tables import place_of
 from .._typing import Array
 from ._style import BLUE, SKY, Display, as_text, date_ticks, legend_below, level
@@ -79,12 +79,13 @@ class ForecastDisplay(Display):
         model = final_estimator(estimator, Forecaster)
         sample = past_of(model, history)
         options: dict[str, Any] = {} if history is None else {"history": history}
-        forecast = model.forecast(steps, exog, **options)
+        centre = steps_last(model, model.forecast(steps, exog, **options), steps)
         options["parameters"] = parameters
         intervals = {}
         for coverage in levels:
             ends = model.forecast_interval(steps, exog, alpha=1 - coverage, **options)
-            centre, intervals[coverage] = fans_of(model, forecast, ends)
+            sides = [steps_last(model, ends[..., k], steps) for k in (0, 1)]
+            intervals[coverage] = np.stack(sides, axis=-1)
         past = sample.values
         ylabel = sample.target_name or "series"
         times = None

@@ -443,5 +443,5 @@ class StructuralVAR(SeriesHistory, SystemEstimator[VARProblem], Forecaster[VARPr
         deviations = np.sqrt(reduced.forecast_variances(controls, is_uncertain))
         return reduced.forecast(controls)[..., None] + deviations[..., None] * critical
 
-    def _as_fans(self, forecast: Any, ends: Array) -> tuple[Array, Array]:
-        return forecast.T, ends.swapaxes(0, 1)
+    def _steps_last(self, values: Any, steps: int) -> Array:
+        return values.T

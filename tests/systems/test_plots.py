@@ -56,6 +56,8 @@ def test_forecasts_and_residuals_are_of_the_named_series(model):
     assert display.history == pytest.approx(FRAME.y[-50:])
     assert display.forecast == pytest.approx(model.forecast(3)[:, 1])
     assert display.intervals[0.95] == pytest.approx(model.forecast_interval(3)[:, 1])
+    bare = ForecastDisplay.from_estimator(model, 3, response="y", levels=())
+    assert bare.forecast == pytest.approx(display.forecast)
     residuals = ResidualDisplay.from_estimator(model, response="y").residuals
     assert np.corrcoef(residuals, model.residuals_[:, 1])[0, 1] == pytest.approx(1)
 

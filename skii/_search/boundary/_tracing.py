@@ -13,12 +13,9 @@ their simulation. After a coarse scan, each round tests one batch of points.
    simulated critical value is ragged, so a gap between two points that were only just rejected is
    also halved, if a small piece there would widen a band.
 
-It stops when no band promises to widen by about 1%, so the number of points does not grow as the
-set gets thinner. Under a distance, shrinking grids then close in on the least rejected point.
-
 It stops when no band promises to widen by about 1%. The number of points does not grow as the set
 gets thinner. ``_bracketing`` has steps 1 and 2, ``_refinement`` steps 3 and 4, and ``_lines`` the
-record of the points.
+record of the points. Under a distance, shrinking grids then close in on the least rejected point.
 """
 
 from itertools import product
