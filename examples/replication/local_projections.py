@@ -1,6 +1,6 @@
 """Coverage of LocalProjections, beside statsmodels' projections and linearmodels' fixed effects.
 
-Each cell has 300 samples, and each end of a series 99 replications. It takes about 20 minutes on
+Each cell has 300 samples, and each end of a series 99 replications. It takes about 25 minutes on
 two cores.
 """
 
@@ -11,12 +11,20 @@ import pandas as pd
 from common import Run, seed
 from linearmodels import PanelOLS
 from statsmodels.tsa import api as tsa
-from system_designs import HORIZON, covers, paths, responses, systems, tally, wald
+from system_designs import (
+    HORIZON,
+    HORIZONS,
+    covers,
+    paths,
+    responses,
+    systems,
+    tally,
+    wald,
+)
 
 from skii import LocalProjections, MonteCarloTest
 
 SERIES = [name for name in systems() if name not in ("skewed shocks", "cointegrated")]
-HORIZONS = [0, 2, 6, 12, 24, 36]
 N_DROPPED = 20
 
 
@@ -40,8 +48,8 @@ def series_cell(name, shocks, n_samples):
         "random_state": rng,
     }
     # A short sample does not reach the last horizon.
-    horizons = [h for h in HORIZONS if 4 * h < system.length]
-    rows = []
+    horizons = [h for h in system.horizons if 4 * h < system.length]
+    rows, row = [], system.response
     for _ in range(n_samples):
         data = system.sample(rng, shocks == "GARCH")
         model = LocalProjections(system.order, horizon=horizons[-1], **options).fit(
@@ -53,9 +61,9 @@ def series_cell(name, shocks, n_samples):
                 data, lags=system.order, horizons=horizons[-1]
             ).fit()
             peers["peer"] = wald(
-                usual.irfs[horizons, -1, 0], usual.stderr[horizons, -1, 0]
+                usual.irfs[horizons, row, 0], usual.stderr[horizons, row, 0]
             )
-        table = model.irf_frame(0, model.columns_[-1])
+        table = model.irf_frame(0, model.columns_[row])
         rows.append(outcome(table, system.truth(), horizons, **peers))
     return {"design": name, "shocks": shocks, **tally(rows, [1, 3, -1])}
 
@@ -73,9 +81,13 @@ class Panel:
     has_gaps: bool = False
     n_clusters: int | None = None
     relevance: float | None = None
+    #: The series to whose shock y responds.
+    shock: str = "x"
 
     @property
     def horizons(self):
+        if self.shock == "y":
+            return [1, 2, 3, 4] if self.n_periods <= 10 else [1, 2, 5, 10]
         return [0, 1, 2, 4] if self.n_periods <= 10 else [0, 2, 5, 10]
 
     @property
@@ -90,7 +102,9 @@ class Panel:
         return lags
 
     def truth(self):
-        return responses(self.lags, np.ones(2))
+        if self.shock == "y":
+            return self.phi ** np.arange(HORIZON + 1)
+        return responses(self.lags, np.ones(2))[:, 1]
 
     def _shocks(self, rng, clusters):
         shape = self.n_units, N_DROPPED + self.n_periods
@@ -144,18 +158,24 @@ PANELS = {
     "30 unequal clusters": Panel(150, 20, 0.8, n_clusters=30),
     "strong instrument": Panel(100, 20, 0.8, relevance=0.7),
     "weak instrument": Panel(100, 20, 0.8, relevance=0.06),
+    "100 x 10, 0.9, own shock": Panel(100, 10, 0.9, shock="y"),
+    "50 x 30, 1, own shock": Panel(50, 30, 1.0, shock="y"),
 }
 
 
 def fixed_effects(frame, panel):
     by_unit = frame[["x", "y"]].groupby("unit")
     lags = [by_unit.shift(k + 1).add_suffix(str(k)) for k in range(panel.order)]
+    current = frame.loc[:, "x" : panel.shock]
     fits = []
     for horizon in panel.horizons:
-        ahead = by_unit.y.shift(-horizon)
-        rows = pd.concat([ahead, frame.cluster, frame.x, *lags], axis=1).dropna()
+        ahead = by_unit.y.shift(-horizon).rename("ahead")
+        rows = pd.concat([ahead, frame.cluster, current, *lags], axis=1).dropna()
         model = PanelOLS(
-            rows.y, rows.iloc[:, 2:], entity_effects=True, time_effects=panel.has_gaps
+            rows.ahead,
+            rows.iloc[:, 2:],
+            entity_effects=True,
+            time_effects=panel.has_gaps,
         )
         fit = model.fit(
             cov_type="clustered",
@@ -163,7 +183,7 @@ def fixed_effects(frame, panel):
             auto_df=False,
             count_effects=False,
         )
-        fits.append([fit.params.x, fit.std_errors.x])
+        fits.append([fit.params[panel.shock], fit.std_errors[panel.shock]])
     return wald(*np.transpose(fits))
 
 
@@ -183,7 +203,7 @@ def panel_cell(name, n_samples):
     for _ in range(n_samples):
         frame = panel.sample(rng)
         peers = {} if panel.relevance else {"peer": fixed_effects(frame, panel)}
-        table = model.fit(frame).irf_frame("x", "y")
+        table = model.fit(frame).irf_frame(panel.shock, "y")
         found = outcome(table, panel.truth(), panel.horizons, **peers)
         rows.append(found | {"warned": model.specification_pvalue_ <= 0.02})
     return {"design": name, **tally(rows, [0, -1])}

@@ -1,15 +1,22 @@
 """Coverage of StructuralVAR, beside the delta method and the corrected bootstrap.
 
-Each cell has 300 samples, and each end 99 replications. It takes about half an hour on two cores.
+Each cell has 300 samples, and each end 99 replications. It takes about 40 minutes on two cores.
 """
 
 import numpy as np
 from common import Run, seed
-from system_designs import HORIZON, corrected_bootstrap, covers, systems, tally, wald
+from system_designs import (
+    HORIZON,
+    HORIZONS,
+    corrected_bootstrap,
+    covers,
+    systems,
+    tally,
+    wald,
+)
 
 from skii import MonteCarloTest, StructuralVAR
 
-HORIZONS = [0, 2, 6, 12, 24, 36]
 SHOCKS = "normal", "GARCH"
 N_BATCHES = 3
 
@@ -26,24 +33,24 @@ def fitted(system, data, rng):
 
 def batch(name, shocks, number, n_samples):
     system = systems()[name]
-    truth = system.truth()
+    truth, row, horizons = system.truth(), system.response, system.horizons
     rng = np.random.default_rng(seed(name, shocks, number))
     rows = []
     for _ in range(n_samples):
         data = system.sample(rng, shocks == "GARCH")
         model = fitted(system, data, rng)
-        table = model.irf_frame(0, model.columns_[-1])
+        table = model.irf_frame(0, model.columns_[row])
         ends = {
             "skii": table[["lower", "upper"]].to_numpy(),
-            "delta": wald(model.irf_[:, -1, 0], model.irf_standard_errors_[:, -1, 0]),
+            "delta": wald(model.irf_[:, row, 0], model.irf_standard_errors_[:, row, 0]),
         }
         if system.relevance is None:
-            ends["bootstrap"] = corrected_bootstrap(data, system.order, rng)
+            ends["bootstrap"] = corrected_bootstrap(data, system.order, rng)[row]
         band = table[["band_lower", "band_upper"]].to_numpy()
         rows.append(
             {
-                "covered": {k: covers(own, truth)[HORIZONS] for k, own in ends.items()},
-                "lengths": {k: np.diff(own)[HORIZONS, 0] for k, own in ends.items()},
+                "covered": {k: covers(own, truth)[horizons] for k, own in ends.items()},
+                "lengths": {k: np.diff(own)[horizons, 0] for k, own in ends.items()},
                 "band": covers(band, truth).all(),
             }
         )
@@ -81,5 +88,6 @@ if __name__ == "__main__":
         f"Coverage: per cent at horizons {HORIZONS}, and median lengths at 2; 12; 36",
         [summarised(*c, sum(found[k :: len(cells)], [])) for k, c in enumerate(cells)],
     )
-    designs = [(*cell, 20 * n_samples) for cell in cells]
+    # The tests do not depend on which response is studied.
+    designs = [(*c, 20 * n_samples) for c in cells if systems()[c[0]].response != 0]
     run.show("Tests: per cent of samples", run.steps(rejections, designs))

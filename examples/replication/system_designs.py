@@ -1,6 +1,6 @@
 """The systems of several series that the studies simulate, and two peers' intervals for them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -9,18 +9,21 @@ from statsmodels.datasets import macrodata
 from statsmodels.tsa.api import VAR
 
 HORIZON = 36
+HORIZONS = [0, 2, 6, 12, 24, HORIZON]
 IMPACT = np.array([[1.0, 0.0, 0.0], [0.5, 1.0, 0.0], [0.3, 0.5, 1.0]])
 
 
 @dataclass
 class System:
-    """The response that is studied is that of the last series to the first one's shock."""
+    """The shock that is studied is the first series'."""
 
     lags: np.ndarray
     impact: np.ndarray
     order: int = 4
     length: int = 200
     is_skewed: bool = False
+    #: The series whose response is studied.
+    response: int = -1
     #: The instrument's correlation with the first shock.
     relevance: float | None = None
     #: A constant, the first rows, and the size of each shock in each period.
@@ -28,8 +31,13 @@ class System:
     start: np.ndarray | float = 0.0
     sizes: np.ndarray | float = 1.0
 
+    @property
+    def horizons(self):
+        """A series' response to its own shock is known on impact."""
+        return [1, *HORIZONS[1:]] if self.response == 0 else HORIZONS
+
     def truth(self):
-        return responses(self.lags, self.impact[:, 0])
+        return responses(self.lags, self.impact[:, 0])[:, self.response]
 
     def sample(self, rng, is_garch):
         """Shape (length, n_series), and after the series any instrument."""
@@ -63,10 +71,10 @@ def paths(lags, errors, start):
 
 
 def responses(lags, impact):
-    """Of the last series, when the first moves by 1 on impact."""
+    """Of all the series, when the first moves by 1 on impact."""
     impulse = np.zeros((*impact.shape[:-1], HORIZON + 1, impact.shape[-1]))
     impulse[..., 0, :] = impact / impact[..., :1]
-    return paths(lags, impulse, 0.0)[..., -HORIZON - 1 :, -1]
+    return paths(lags, impulse, 0.0)[..., -HORIZON - 1 :, :]
 
 
 def _with_roots(*roots):
@@ -102,7 +110,7 @@ def systems():
     hump[0] = 0.5 * np.eye(3)
     hump[5, 2, 0] = 0.5
     mixed = IMPACT + 0.4 * np.eye(3, k=1)
-    return {
+    designs = {
         "largest root 0.8": System(_with_roots(0.8, 0.5, 0.7), IMPACT),
         "roots to 0.97": System(persistent, IMPACT),
         "three random walks": System(np.eye(3)[None], IMPACT),
@@ -114,6 +122,10 @@ def systems():
         "weak instrument": System(persistent, mixed, relevance=0.15),
         "60 rows": System(persistent, IMPACT, length=60),
         "two lags of six": System(hump, IMPACT, order=2),
+    }
+    own = "roots to 0.97", "three random walks", "US output, prices, T-bill"
+    return designs | {
+        f"{name}, own shock": replace(designs[name], response=0) for name in own
     }
 
 
@@ -149,7 +161,10 @@ def _corrected(lags, bias):
 
 
 def corrected_bootstrap(series, order, rng, alpha=0.05, count=199):
-    """Kilian's (1998) bootstrap after a bootstrap, for a recursive VAR. Shape (n_horizons, 2)."""
+    """Kilian's (1998) bootstrap after a bootstrap, for a recursive VAR.
+
+    Shape (n_series, n_horizons, 2).
+    """
     _, lags, residuals = _least_squares(series, order)
     centred = series - series.mean(axis=0)
 

@@ -38,7 +38,9 @@ def event_doubt(fit: SystemEstimator, noun: str) -> str:
     counts = 1 / np.sum(problem.shares_of_shocks() ** 2, axis=1)
     if counts.min() >= _FEW:
         return ""
-    name = problem.samples[0].instrument_name or problem.shocks[np.argmin(counts)]
+    name = problem.shocks[np.argmin(counts)]
+    if problem.is_instrumented:
+        name = problem.samples[0].instrument_name
     return (
         f"The shocks of {name!r} come from a few {noun}: as good as {counts.min():.1f} of equal "
         "weight. Whatever else happened there passes for their effect, and the errors cannot show "

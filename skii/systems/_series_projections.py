@@ -2,7 +2,8 @@
 
 With the lags among the regressors, the rows' scores are uncorrelated, so HC2 errors need no
 Newey-West correction (Montiel Olea and Plagborg-Møller 2021). But the t-ratio is biased near
-unit roots. Each end takes its mean and deviation from a VAR that is extreme on its side.
+unit roots. So each end takes its mean and deviation from two VARs that fit the data, and keeps the
+longer result: one is extreme on its side, and the other as near to all unit roots as may be.
 """
 
 from collections.abc import Sequence
@@ -19,15 +20,35 @@ from ..inputs._several import SeveralSeries
 from ._extremes import SIDES, Extremes
 from ._functions import Curve, Total, Totals
 from ._projections import Effect, ProjectionProblem
-from ._regressions import independent_axes, orthonormalise, stretches
+from ._regressions import Regressions, independent_axes, orthonormalise, stretches
 from ._replications import Replications, between_knots, knots_of
 from ._series import regress
 from ._specification import LEAST_FREE
 from ._tests import first_stage, series_lag_pvalues
 
 _METHOD = Method("least squares", ROBUST, None, "calibrated t", is_exact=False)
-# Of the simulated VAR. The later ones are for a point so explosive that it loses all digits.
-_RADII = 3.0, 1.5, 0.0
+# Of the extreme VAR, in standard errors.
+_RADIUS = 3.0
+
+
+def toward_unit_roots(fit: Regressions, n_series: int) -> Array:
+    """The coordinates of the best VAR in the last series' differences, or of a point on the way.
+
+    Least squares misses n unit roots by up to about sqrt(2) * (n + 1) standard errors, the root of
+    the trace test's 5% critical value. The point goes no further.
+    """
+    layout = fit.layout
+    targets = np.eye(layout.n_series)[:, -n_series:]
+    # It sums an equation's coefficients on each series, over its lags and its current value.
+    sums = np.pad(
+        np.tile(targets, (layout.order + 1, 1)), [(layout.n_controls, 0), (0, 0)]
+    )
+    slopes = fit.slopes(sums.T[:, None] * layout.is_used).swapaxes(0, 1)
+    lengths = np.linalg.norm(slopes, axis=2, keepdims=True)
+    gaps = (targets - fit.estimate @ sums)[..., None]
+    coordinates = (np.linalg.pinv(slopes / lengths) @ (gaps / lengths))[..., 0]
+    reach = np.sqrt(2) * (n_series + 1)
+    return coordinates * reach / max(float(np.linalg.norm(coordinates)), reach)
 
 
 class _Projector:
@@ -52,12 +73,15 @@ class _Calibration:
     def __init__(
         self,
         replications: Replications,
+        persistent: Array,
         curve: Curve,
         horizons: Array,
         rows: Sequence[Array],
         signs: Array,
     ) -> None:
         self.replications = replications
+        #: The coordinates of the VAR that is nearest to unit roots.
+        self.persistent = persistent
         self.curve = Curve(curve.shock, curve.total)
         self.count = len(horizons)
         self.knots = horizons[knots_of(self.count)]
@@ -66,10 +90,19 @@ class _Calibration:
         #: Those of any divisor. Where it is negative, the sides change places.
         self.signs = signs
 
-    def _ratios(self, values: Array, knot: int, kept: Array, truth: float) -> Array:
+    @cached_property
+    def _kept(self) -> list[Array]:
+        """The regressors at each knot."""
+        fit = self.replications.regressions
+        regressors = fit.layout.design(fit.values, fit.controls)
+        regressors = regressors[: fit.layout.n_past + self.curve.shock + 1]
+        return [independent_axes(regressors[:, rows]).kept for rows in self.rows]
+
+    def _ratios(self, values: Array, knot: int, truth: float) -> Array:
         """The t-ratios of a batch of replications."""
         fit = self.replications.regressions
         total = self.curve.total
+        kept = self._kept[knot]
         design = fit.layout.design(values, fit.controls)
         outcome = total.ahead(
             values[:, total.series, fit.layout.order :], self.knots[knot]
@@ -82,42 +115,46 @@ class _Calibration:
         shares = axes[:, -2] * axes[:, -1] * stretches(leverages)
         return -factors[:, -1, -2] / factors[:, -2, -2] / np.linalg.norm(shares, axis=1)
 
+    def _simulate(self, coordinates: Array, knots: Array, truths: Array) -> Array:
+        """Each point serves a row of ``knots``. Shape (2, knots.size): means, then deviations."""
+        found = []
+        for batches, own, values in zip(
+            self.replications.at(coordinates), knots, truths
+        ):
+            ratios = [
+                [self._ratios(paths, knot, values[knot]) for knot in own]
+                for paths, _ in batches
+            ]
+            found.append(np.hstack(ratios))
+        stacked = np.vstack(found)
+        return np.array([stacked.mean(axis=1), stacked.std(axis=1, ddof=1)])
+
     @cached_property
     def _moments(self) -> Array:
-        """The mean and the deviation, for each side and horizon."""
+        """Axes: the two VARs, the mean and the deviation, the sides, the horizons."""
         fit = self.replications.regressions
         count = len(self.knots)
-        regressors = fit.layout.design(fit.values, fit.controls)
-        regressors = regressors[: fit.layout.n_past + self.curve.shock + 1]
-        kept = [independent_axes(regressors[:, rows]).kept for rows in self.rows]
-        extremes = Extremes(
-            fit, Totals(fit.layout, self.curve, self.knots, fit.estimate)
-        )
-        moments = np.full((2 * count, 2), np.nan)
-        for radius in _RADII:
-            (lacking,) = np.nonzero(~np.isfinite(moments).all(axis=1))
-            if not len(lacking):
-                break
-            found = extremes(np.full((2, count), radius))[lacking]
-            truths = found.signs * found.heights
-            batches = self.replications.at(found.coordinates)
-            for row, knot, truth, own in zip(lacking, found.chosen, truths, batches):
-                ratios = np.hstack(
-                    [self._ratios(v, knot, kept[knot], truth) for v, _ in own]
-                )
-                moments[row] = ratios.mean(), ratios.std(ddof=1)
+        totals = Totals(fit.layout, self.curve, self.knots, fit.estimate)
+        found = Extremes(fit, totals)(np.full((2, count), _RADIUS))
+        extreme = self._simulate(found.coordinates, found.chosen[:, None], found.values)
+        point = self.persistent[None]
+        truths, _ = totals.evaluate(fit.points(point), np.zeros(1, int))
+        persistent = self._simulate(point, np.arange(count)[None], truths)
+        moments = np.array([extreme, np.tile(persistent, 2)]).reshape(2, 2, 2, count)
+        # Where one is so explosive that it loses all digits, the other stands in.
+        moments = np.where(np.isfinite(moments), moments, moments[::-1])
         if not np.isfinite(moments).all():
             raise ValueError(
                 "The series are so explosive that their replications lose all digits, so there "
                 "are no intervals. Take logs of series that grow."
             )
-        return between_knots(moments.T.reshape(2, 2, count), self.count)
+        return between_knots(moments, self.count)
 
     def __call__(self, tail: float) -> Array:
-        """An interval always holds its estimate."""
+        """The larger of the two VARs'. An interval always holds its estimate."""
         with np.errstate(all="ignore"):
-            means, deviations = self._moments
-        criticals = np.maximum(-ndtri(tail) * deviations.T - SIDES * means.T, 0)
+            means, deviations = self._moments.transpose(1, 0, 3, 2)
+        criticals = np.max(-ndtri(tail) * deviations - SIDES * means, axis=0, initial=0)
         return np.where(self.signs[:, None] > 0, criticals, criticals[:, ::-1])
 
 
@@ -179,6 +216,7 @@ class SeriesProjections(ProjectionProblem):
     def _criticals(self, curve: Curve, horizons: Array) -> _Calibration:
         rows = [self.rows_of(curve, h) for h in horizons[knots_of(len(horizons))]]
         (ratios,) = self.ratios([curve])
+        persistent = toward_unit_roots(self.fit, len(self.series))
         return _Calibration(
-            self.replications, curve, horizons, rows, ratios.signs[horizons]
+            self.replications, persistent, curve, horizons, rows, ratios.signs[horizons]
         )

@@ -8,9 +8,10 @@ from linearmodels import IV2SLS
 
 from skii import LocalProjections
 from skii.systems._projections import Effect, Ratios
+from skii.systems._series_projections import toward_unit_roots
 
 from ..helpers import paper_data
-from .cases import MACRO, QUICK, gertler_karadi, instrumented
+from .cases import MACRO, QUICK, gertler_karadi, instrumented, simulate
 
 
 def controls(frame, order):
@@ -84,6 +85,33 @@ def test_an_instrument_that_starts_late_loses_only_its_own_rows():
         LocalProjections(2, instrument="ff4_tc").fit(gertler_karadi()).n_observations_
         == 256
     )
+
+
+@pytest.mark.parametrize("instrument", [None, "z"])
+def test_the_point_with_unit_roots_is_least_squares_in_differences(instrument):
+    rng = np.random.default_rng(0)
+    values, shocks = simulate([np.eye(2)], [[1, 0], [0.5, 1]], (120,), rng)
+    levels = pd.DataFrame(values * [1e4, 1e-3], columns=["x", "y"])
+    changes = levels.diff()
+    known = controls(changes, 2)
+    if instrument:
+        levels["z"] = shocks[:, 0] + rng.standard_normal(120)
+        known = known.join([controls(levels[["z"]], 3).drop(columns="const"), levels.z])
+    fit = LocalProjections(3, instrument=instrument).fit(levels)._problem.fit
+    residuals = fit.shocks(toward_unit_roots(fit, 2)) / fit.stretches
+    for own, name, before in zip(residuals[-2:], "xy", ([], ["x"])):
+        peer = sm.OLS(changes[name], known.join(changes[before]), missing="drop").fit()
+        assert own == pytest.approx(peer.resid.to_numpy(), abs=1e-6 * peer.resid.std())
+
+
+def test_unit_roots_that_the_data_reject_are_only_approached():
+    fit = LocalProjections(1).fit(instrumented(1.0)[["x", "z"]])._problem.fit
+    coordinates = toward_unit_roots(fit, 2)
+    # The 5% critical value of the trace test for two series is about 18.
+    assert np.sum(coordinates**2) == pytest.approx(18)
+    _, lags = fit.layout.dynamics(fit.points(np.array([0 * coordinates, coordinates])))
+    before, after = np.abs(np.linalg.eigvals(lags[:, :, 0])).max(axis=1)
+    assert before < after < 1
 
 
 @pytest.mark.parametrize("divisor", [2.0, -2.0, 0.9])
