@@ -1,6 +1,6 @@
 """Coverage of LocalProjections, beside statsmodels' projections and linearmodels' fixed effects.
 
-Each cell has 300 samples, and each end of a series 99 replications. It takes about 25 minutes on
+Each cell has 300 samples, and each end of a series 99 replications. It takes about 35 minutes on
 two cores.
 """
 
