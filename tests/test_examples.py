@@ -51,6 +51,7 @@ def test_python_blocks_print_what_the_page_shows(page, tmp_path, monkeypatch, ca
     )
 
 
+@pytest.mark.slow
 def test_quick_start(tmp_path):
     assert "ARMA(1, 1) model" in run("quick_start.py", folder=tmp_path)
     saved = sorted(path.name for path in (tmp_path / "output").iterdir())

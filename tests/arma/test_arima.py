@@ -44,7 +44,9 @@ def airline():
         ((1, 1, 1), (0, 0, 0, 0), [0.5, 0.3]),
         ((0, 2, 1), (0, 0, 0, 0), [-0.4]),
         ((1, 0, 0), (1, 0, 1, 4), [0.5, 0.6, -0.3]),
-        ((1, 1, 1), (1, 1, 1, 4), [0.5, 0.2, -0.3, -0.5]),
+        pytest.param(
+            (1, 1, 1), (1, 1, 1, 4), [0.5, 0.2, -0.3, -0.5], marks=pytest.mark.slow
+        ),
     ],
 )
 def test_names_responses_and_forecasts_are_those_of_statsmodels(order, seasonal, point):

@@ -54,6 +54,7 @@ def test_the_tests_keep_their_size_when_a_persistent_regressor_drives_the_varian
 
 
 @pytest.mark.filterwarnings("ignore:The specification test")
+@pytest.mark.slow
 def test_a_series_tells_feedback_from_a_lasting_effect():
     answers = lfilter([0, 0.6], [1, -0.9], SHOCKS) + NEWS
     with pytest.warns(AssumptionWarning, match="later values of 'x'.*VAR"):

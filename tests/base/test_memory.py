@@ -49,6 +49,7 @@ def test_wald_bands_at_long_horizons():
     assert peak(MixedCausalAR((2, 2), horizon=1000), series) < 60e6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("time_effects", [False, True])
 def test_a_long_panel_needs_no_square_of_its_periods(time_effects):
     model = PanelARIndirectCS(
